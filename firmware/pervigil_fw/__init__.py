@@ -1,0 +1,1 @@
+"""The seizure detector as it runs on a MicroPython board."""

@@ -1,0 +1,1 @@
+"""Seizure detection by permutation Rényi entropy."""

@@ -1,0 +1,1 @@
+"""Virtual boards that run the firmware on real MicroPython."""
