@@ -1,0 +1,148 @@
+"""What the commands that run the detector over a recording have in common."""
+
+import argparse
+import contextlib
+import sys
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING, NoReturn, Self
+
+from pervigil.output import atomic_write, check_outputs, printable
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+    from pervigil.detection import Job
+    from pervigil.events import Event
+    from pervigil.windows import Records
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    """Add REC and the options of `detect`."""
+    add = parser.add_argument
+    add("recording", metavar="REC", help="an EDF or BDF file")
+    add(
+        "--channels",
+        metavar="A-B,C",
+        help="up to eight channels; A-B is the file's own, else A minus B (default: the "
+        "profile's, else F3-C3,F4-C4, else the file's first EEG channels)",
+    )
+    add("--rate", type=float, metavar="HZ", help="the true sampling rate (default: the file's)")
+    add(
+        "--profile",
+        default="default",
+        metavar="NAME|FILE",
+        help="default, mammone-2015 or a TOML file",
+    )
+    add("--start", type=float, default=0.0, metavar="S", help="begin at this second of the file")
+    add("--stop", type=float, metavar="S", help="end at this second of the file")
+    add("-o", "--output", metavar="events.tsv", help="write the seizures, in SzCORE's format")
+    add("--windows", metavar="windows.csv", help="write the integers of every window")
+
+
+def open_job(args: argparse.Namespace) -> "Job":
+    """Check the outputs, open the recording, choose its channels and print the choice."""
+    from pervigil.detection import Job
+    from pervigil.profile import load_profile
+    from pervigil.recordings import read
+
+    inputs = [path for path in (args.recording, args.profile) if Path(path).is_file()]
+    check_outputs([args.output, args.windows], inputs)
+    profile = load_profile(args.profile)
+    job = Job(read(args.recording, rate=args.rate), profile, args.channels, args.start, args.stop)
+    note(
+        f"Channels {', '.join(job.labels)} at {job.rate:g} Hz, "
+        f"{job.start:g} to {job.stop:g} s, profile {job.profile.name}"
+    )
+    return job
+
+
+def note(message: str) -> None:
+    """Print a message that is not a result."""
+    print(printable(message), file=sys.stderr)
+
+
+def progress(total_seconds: float, label: str) -> "tqdm[NoReturn]":
+    """Return a bar to `update` with seconds of signal. It shows on a terminal, on long work."""
+    from tqdm import tqdm
+
+    return tqdm(
+        total=total_seconds,
+        desc=label,
+        bar_format="{l_bar}{bar}| {n:.0f}/{total:.0f} s of EEG [{elapsed}<{remaining}]",
+        delay=0.5,
+        leave=False,
+        disable=None,
+    )
+
+
+class Results:
+    """Takes the detector's records as they come, writes the outputs and prints the seizures.
+
+    `detect` and `replay` both go through it, so they write the same bytes. If the block raises,
+    no file is touched.
+    """
+
+    def __init__(self, args: argparse.Namespace, job: "Job") -> None:
+        from pervigil.detection import Tally
+
+        self._args = args
+        self._job = job
+        self._tally = Tally(job)
+        self._files = contextlib.ExitStack()
+
+    @property
+    def events(self) -> "list[Event]":
+        """The seizures that have ended so far."""
+        return self._tally.events
+
+    def __enter__(self) -> Self:
+        from pervigil.windows import csv_header
+
+        if self._args.windows:
+            self._csv = self._files.enter_context(atomic_write(self._args.windows))
+            self._csv.write(csv_header(self._job.labels))
+        return self
+
+    def add(self, windows: "Records", events: "Records") -> None:
+        """Take the next window and event records. Either may be empty."""
+        block = self._tally.add(windows, events)
+        if self._args.windows:
+            self._csv.write(block.csv_rows())
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        from pervigil.events import write_events
+
+        if error is not None:
+            self._files.__exit__(kind, error, traceback)
+            return
+        with self._files:
+            if self._args.output:
+                recording = self._job.recording
+                write_events(
+                    self._args.output,
+                    self.events,
+                    recording.duration,
+                    recording.started,
+                    (self._job.start, self._job.stop),
+                )
+        self._print()
+
+    def _print(self) -> None:
+        count = len(self.events)
+        seconds = self._job.stop - self._job.start
+        print(f"{count or 'No'} seizure{'' if count == 1 else 's'} detected in {seconds:.0f} s")
+        if count:
+            print(f"{'onset (s)':>11}{'duration (s)':>14}{'alarm (s)':>11}  entropy  channels")
+        for event in self.events:
+            print(
+                f"{event.onset:11.2f}{event.duration:14.2f}{event.alarm:11.2f}  "
+                f"{event.direction:<7}  {printable(', '.join(event.channels))}"
+            )
+        for line in self._tally.unusable():
+            print(printable(line))

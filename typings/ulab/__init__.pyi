@@ -1,0 +1,3 @@
+from . import numpy as numpy
+
+__version__: str
