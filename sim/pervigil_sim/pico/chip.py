@@ -1,0 +1,96 @@
+"""The emulated RP2040, and the USB host at the other end of its cable."""
+
+from rp2040py import RP2040, USBCDC, ConsoleLogger, LogLevel
+from rp2040py.device.bootrom import BOOTROM_B1
+from rp2040py.execute_batch import execute_batch
+
+from pervigil_sim.errors import SimulatorError
+from pervigil_sim.pico.image import Image
+
+_NANOS_PER_CYCLE = 8
+# The emulator jumps over sleep, so without a limit one run() could skip minutes.
+_SLICE_NANOS = 10_000_000
+# Instructions between updates of the clock. ticks_us lags by less than a microsecond.
+_TICK_BATCH = 32
+
+
+class _Engine:
+    """What execute_batch needs of rp2040py's Simulator, without its event loop."""
+
+    __slots__ = ("clock", "rp2040", "stopped")
+
+    def __init__(self, rp2040: RP2040) -> None:
+        self.rp2040 = rp2040
+        self.clock = rp2040.clock
+        self.stopped = False
+
+
+class Chip:
+    """A Pico whose USB serial port takes bytes from `inbox` and adds bytes to `outbox`."""
+
+    def __init__(self, image: Image, volume: bytes) -> None:
+        self.inbox = bytearray()
+        self.outbox = bytearray()
+        self.connected = False
+        self._mcu = mcu = RP2040()
+        mcu.logger = ConsoleLogger(LogLevel.ERROR)
+        mcu.load_bootrom(BOOTROM_B1)
+        mcu.flash[: len(image.program)] = image.program
+        mcu.flash[image.filesystem_start : image.filesystem_start + len(volume)] = volume
+        mcu.on_break = self._on_break
+        mcu.watchdog.on_watchdog_trigger = self._on_watchdog
+        # The main loop visits both PIO blocks after every instruction. The firmware uses neither.
+        self._pio, mcu.pio = mcu.pio, []
+
+        self._cdc = USBCDC(mcu.usb_ctrl)
+        self._cdc.on_serial_data = self.outbox.extend
+        self._cdc.on_device_connected = self._on_connected
+        self._on_control_read = mcu.usb_ctrl.on_endpoint_read
+        mcu.usb_ctrl.on_endpoint_read = self._on_read
+        self._request: tuple[int, int] | None = None
+
+        self._engine = _Engine(mcu)
+        self._end_of_slice = mcu.clock.create_alarm(self._pause)
+        mcu.leave_reset()
+
+    def run(self) -> bool:
+        """Emulates a few milliseconds. Returns whether the CPU slept through most of them."""
+        clock, core = self._mcu.clock, self._mcu.core
+        self._deliver()
+        nanos, cycles = clock.nanos, core.cycles
+        self._engine.stopped = False
+        self._end_of_slice.schedule(_SLICE_NANOS)
+        execute_batch(self._engine, _TICK_BATCH)
+        return bool((core.cycles - cycles) * _NANOS_PER_CYCLE * 8 < clock.nanos - nanos)
+
+    def _pause(self) -> None:
+        self._engine.stopped = True
+
+    def _on_connected(self) -> None:
+        self.connected = True
+
+    def _on_read(self, endpoint: int, size: int) -> None:
+        # rp2040py answers at once with an empty packet, and the CPU then does little but serve
+        # USB interrupts. A real host leaves the request open until it has something to send.
+        if endpoint == 0:
+            self._on_control_read(endpoint, size)
+        else:
+            self._request = (endpoint, size)
+            self._deliver()
+
+    def _deliver(self) -> None:
+        if self._request and self.inbox and self.connected:
+            (endpoint, size), self._request = self._request, None
+            self._mcu.usb_ctrl.endpoint_read_done(endpoint, self.inbox[:size])
+            del self.inbox[:size]
+
+    def _on_watchdog(self) -> None:
+        mcu = self._mcu
+        self.connected, self._request = False, None
+        mcu.pio = self._pio
+        mcu.enter_reset(from_watchdog=True)
+        mcu.pio = []
+        mcu.leave_reset()
+
+    def _on_break(self, code: int) -> None:
+        raise SimulatorError(f"the CPU halted at 0x{self._mcu.core.pc:08x} (breakpoint {code})")
