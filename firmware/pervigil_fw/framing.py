@@ -1,0 +1,74 @@
+"""Frames on a byte stream: a flag between them, byte stuffing within them, and a CRC-32.
+
+The stuffing is HDLC's (RFC 1662) and not COBS, because bytes.split and bytes.replace undo it in
+C, where COBS would need a bytecode loop. The host imports this module too.
+"""
+
+import struct
+from binascii import crc32
+
+from .wire import MAX_PAYLOAD
+
+FLAG = b"~"
+# Kind, sequence number, payload and CRC, before stuffing.
+MAX_FRAME = 2 + MAX_PAYLOAD + 4
+# What Decoder.feed gives in place of a frame. A real one is at least two bytes long.
+CORRUPT = b""
+TOO_LONG = b"+"
+
+# A promise is two bytes between flags: 0x80 + n and 0xFF - n, for n units that are sure to follow.
+PROMISE_UNIT = 16
+MAX_PROMISE = 63
+
+# The CRC of any bytes followed by their own CRC. Unlike most CRCs it is below 2**30, so checking
+# a sound frame makes no heap integer.
+_RESIDUE = 0x2144DF1C
+
+
+def encode(kind: int, sequence: int, payload: bytes = b"") -> bytes:
+    """Return a frame as it goes on the wire."""
+    if len(payload) > MAX_PAYLOAD:
+        raise ValueError(f"a frame holds at most {MAX_PAYLOAD} bytes")
+    body = bytes((kind, sequence)) + payload
+    body += struct.pack("<I", crc32(body))
+    # With a second closing flag, losing one does not leave the reader waiting.
+    return FLAG + body.replace(b"}", b"}]").replace(FLAG, b"}^") + b"~~"
+
+
+class Decoder:
+    """Finds frames in a stream that may hold anything. It keeps less than 2 * MAX_FRAME bytes."""
+
+    def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget the unfinished frame."""
+        self.pending = b""
+        self._skipping = False
+
+    def feed(self, data: bytes) -> list[bytes]:
+        """Return each frame that `data` completes (kind, sequence, payload), CORRUPT or TOO_LONG.
+
+        TOO_LONG comes as soon as the limit is passed, without waiting for the frame to end.
+        """
+        found = []
+        parts = data.split(FLAG)
+        last = len(parts) - 1
+        for i, part in enumerate(parts):
+            if self._skipping:
+                self._skipping = i == last
+                continue
+            if i == 0:
+                part = self.pending + part
+                self.pending = b""
+            size = len(part)
+            if size > MAX_FRAME and size - min(part.count(b"}"), size // 2) > MAX_FRAME:
+                found.append(TOO_LONG)
+                self._skipping = i == last
+            elif i == last:
+                self.pending = part
+            elif size > 2:  # anything shorter is padding or a promise
+                body = part.replace(b"}^", FLAG).replace(b"}]", b"}")
+                sound = 6 <= len(body) <= MAX_FRAME and crc32(body) == _RESIDUE
+                found.append(body[:-4] if sound else CORRUPT)
+        return found
