@@ -1,4 +1,6 @@
-"""Boots the viper board. Runs on MicroPython's unix port: ``unix.py board|script FLASH``."""
+"""Boots the viper board. Runs on MicroPython's unix port: `unix.py board|script FLASH`."""
+
+# ruff: noqa: BLE001, PTH123, S102 - MicroPython has no pathlib, and running files is the job
 
 import os
 import sys
@@ -13,13 +15,15 @@ def _run(name: str) -> None:
 os.chdir(sys.argv[2])
 # As on a board, and without the user's own ~/.micropython/lib.
 sys.path[:] = ["", ".frozen", "lib"]
-if sys.argv[1] == "script":
-    _run("script.py")
-else:
-    try:
+_board = sys.argv[1] == "board"
+try:
+    if _board:
         __import__("pervigil_fw.app")
         print("pervigil-sim: ready", file=sys.stderr)
-        _run("main.py")
-    except Exception as error:
-        sys.print_exception(error, sys.stderr)  # type: ignore[attr-defined]
+    _run("main.py" if _board else "script.py")
+except Exception as error:
+    # Left alone, the traceback would go to stdout, which is the serial line.
+    sys.print_exception(error, sys.stderr)  # type: ignore[attr-defined]
+    if _board:
         print("pervigil-sim: crashed", file=sys.stderr)
+    sys.exit(1)

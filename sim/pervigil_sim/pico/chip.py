@@ -53,6 +53,11 @@ class Chip:
         self._end_of_slice = mcu.clock.create_alarm(self._pause)
         mcu.leave_reset()
 
+    @property
+    def seconds(self) -> float:
+        """Emulated time since power-on."""
+        return float(self._mcu.clock.nanos) / 1e9
+
     def run(self) -> bool:
         """Emulates a few milliseconds. Returns whether the CPU slept through most of them."""
         clock, core = self._mcu.clock, self._mcu.core

@@ -1,32 +1,42 @@
 """Turns a folder into the littlefs volume of a Pico."""
 
 import os
+import re
 import shutil
 import subprocess
-from collections.abc import Iterable
 from pathlib import Path
 
 import mpy_cross
 from littlefs import LittleFS, UserContext
 
 from pervigil_sim.errors import SimulatorError
+from pervigil_sim.pico.chip import Chip
 from pervigil_sim.pico.image import Image
 
+_BOOT_SECONDS = 2  # emulated
 _BLOCK_SIZE = 4096
 _DISK_VERSION = 0x00020000  # the newest that MicroPython 1.22 mounts
+# Machine code loads only from the board's own minor version of the .mpy format.
+_COMPILERS = {(6, 1): "v1.20.0", (6, 2): "v1.22.0", (6, 3): "v1.23.0"}
+_ASK_FORMAT = b"import sys;print('mpy',sys.implementation._mpy)\r"
 
 
-def precompile(folder: Path, sources: Iterable[Path], image: Image) -> None:
-    """Replaces each source by its .mpy: compiling on the emulated CPU would take a minute."""
-    compiler = Path(mpy_cross.mpy_cross)
-    if image.version < (1, 23):
-        # Machine code loads only from the board's own minor version of the .mpy format.
-        compiler = compiler.parent / "archive" / "v1.22.0" / compiler.name
+def precompile(folder: Path, sources: list[Path], image: Image) -> None:
+    """Replace each source by its .mpy, which spares the emulated CPU the work of compiling.
+
+    If no compiler at hand writes the image's format, the sources stay.
+    """
+    release = _COMPILERS.get(_mpy_format(image))
+    if release is None:
+        return
+    compiler = Path(mpy_cross.mpy_cross).parent / "archive" / release / "mpy-cross"
+    if not compiler.is_file():
+        return
     if not os.access(compiler, os.X_OK):
         # The wheel ships it without the execute bit, perhaps into a folder that we cannot change.
         compiler = Path(shutil.copyfile(compiler, folder.with_name("mpy-cross")))
         compiler.chmod(0o700)
-    for source in list(sources):
+    for source in sources:
         name = source.relative_to(folder).as_posix()
         command = [str(compiler), "-march=armv6m", "-s", name, name]
         result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
@@ -35,7 +45,19 @@ def precompile(folder: Path, sources: Iterable[Path], image: Image) -> None:
         source.unlink()
 
 
-def volume(folder: Path, image: Image) -> bytes:
+def _mpy_format(image: Image) -> tuple[int, int]:
+    # The version in the banner does not tell: previews of 1.22 have the format of 1.20.
+    chip = Chip(image, volume(None, image))
+    chip.inbox += _ASK_FORMAT
+    while not (answer := re.search(rb"mpy (\d+)\r", chip.outbox)):
+        chip.run()
+        if chip.seconds > _BOOT_SECONDS:
+            raise SimulatorError("the image gives no MicroPython prompt on its USB serial port")
+    return int(answer[1]) & 0xFF, int(answer[1]) >> 8 & 3
+
+
+def volume(folder: Path | None, image: Image) -> bytes:
+    """Return a file system that holds the contents of `folder`, or nothing."""
     context = UserContext(image.filesystem_size)
     filesystem = LittleFS(
         context,
@@ -44,8 +66,8 @@ def volume(folder: Path, image: Image) -> bytes:
         prog_size=256,
         disk_version=_DISK_VERSION,
     )
-    for path in sorted(folder.rglob("*")):
-        name = path.relative_to(folder).as_posix()
+    for path in sorted(folder.rglob("*")) if folder else ():
+        name = path.relative_to(folder or "").as_posix()
         if path.is_dir():
             filesystem.mkdir(name)
         else:

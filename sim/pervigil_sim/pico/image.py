@@ -23,7 +23,6 @@ _PICO_FILESYSTEM = (0xA0000, 0x160000)
 @dataclass(frozen=True)
 class Image:
     program: bytes  # from the start of flash
-    version: tuple[int, int]
     filesystem_start: int
     filesystem_size: int
 
@@ -57,7 +56,7 @@ def read_image(path: Path) -> Image:
         size = int.from_bytes(entry[2], "little")
     if start < len(program):
         raise BoardUnavailable(f"the image {path} reaches into its own file system")
-    return Image(program, version, start, size)
+    return Image(program, start, size)
 
 
 def _program(path: Path) -> bytes:

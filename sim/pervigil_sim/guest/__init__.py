@@ -1,0 +1,1 @@
+"""What runs inside the ulab and viper boards, around the firmware. Not for CPython."""
