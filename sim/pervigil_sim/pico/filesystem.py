@@ -24,7 +24,8 @@ _ASK_FORMAT = b"import sys;print('mpy',sys.implementation._mpy)\r"
 def precompile(folder: Path, sources: list[Path], image: Image) -> None:
     """Replace each source by its .mpy, which spares the emulated CPU the work of compiling.
 
-    If no compiler at hand writes the image's format, the sources stay.
+    A source stays if no compiler at hand writes the image's format, or if it does not compile:
+    the board then has the last word on it.
     """
     release = _COMPILERS.get(_mpy_format(image))
     if release is None:
@@ -39,10 +40,10 @@ def precompile(folder: Path, sources: list[Path], image: Image) -> None:
     for source in sources:
         name = source.relative_to(folder).as_posix()
         command = [str(compiler), "-march=armv6m", "-s", name, name]
-        result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-        if result.returncode:
-            raise SimulatorError(result.stderr.strip())
-        source.unlink()
+        if subprocess.run(command, cwd=folder, capture_output=True, check=False).returncode:
+            source.with_suffix(".mpy").unlink(missing_ok=True)
+        else:
+            source.unlink()
 
 
 def _mpy_format(image: Image) -> tuple[int, int]:
