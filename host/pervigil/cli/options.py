@@ -106,9 +106,11 @@ class Results:
 
     def add(self, windows: "Records", events: "Records") -> None:
         """Take the next window and event records. Either may be empty."""
+        from pervigil.windows import csv_rows
+
         block = self._tally.add(windows, events)
         if self._args.windows:
-            self._csv.write(block.csv_rows())
+            self._csv.write(csv_rows(block))
 
     def __exit__(
         self,
@@ -144,5 +146,9 @@ class Results:
                 f"{event.onset:11.2f}{event.duration:14.2f}{event.alarm:11.2f}  "
                 f"{event.direction:<7}  {printable(', '.join(event.channels))}"
             )
-        for line in self._tally.unusable():
-            print(printable(line))
+        for label, faults in self._tally.unusable().items():
+            spans = ", ".join(f"{time:.1f} s {fault}" for fault, time in faults.items())
+            print(f"Unusable signal on {printable(label)}: {spans}")
+        time, share = self._tally.blind()
+        if time:
+            print(f"Not watched, with no usable channel: {time:.1f} s ({share:.1%})")

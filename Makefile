@@ -1,0 +1,35 @@
+# Needs Python 3.11 or later and a C compiler. Everything else is installed into .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard $(addprefix cython_kernels/pervigil_kernels/*.,pyx pxd pxi h))
+
+.PHONY: demo test lint install check-wheel clean
+
+demo: install
+	$(BIN)/pervigil demo
+
+test: lint
+	$(BIN)/pytest -n auto $(PYTEST_ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: $(VENV)/.compiled
+
+check-wheel: install
+	$(BIN)/python tests/check_wheel.py
+
+clean:
+	rm -rf build dist $(VENV)/.compiled cython_kernels/pervigil_kernels/*.so
+
+$(VENV)/.installed: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+$(VENV)/.compiled: $(VENV)/.installed setup.py $(KERNELS)
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@

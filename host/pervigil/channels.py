@@ -1,0 +1,154 @@
+"""Channel names: which are EEG, which mean the same, and which to use when none is named."""
+
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from pervigil.errors import InputError
+
+DEFAULT = ("F3-C3", "F4-C4")
+MOST = 8
+
+_NEW_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_EEG_PREFIX = re.compile(r"^eeg[ _:]+(?=\S)", re.IGNORECASE)
+# Average and linked-ear references, which cancel in a difference as -REF does.
+_COMMON_REFERENCES = ("", "-avg", "-av", "-ar", "-car", "-le")
+_NOT_EEG = re.compile(
+    r"""
+    ecg | ekg | emg | eog | spo2 | sao2 | pleth | annotation | ^e[12]-[am][12]$ | ^x\d+$ | ^[\W_]*$
+    | (?<![a-z]) (
+        acc(el(erometer)?)?[xyz]? | gyro?(scope)?[xyz]? | mag[xyz] | aux | exg | erg | ergo | dc
+        | resp(iration)? | (air)?flow | thorax | thor | chest | abd(o|omen)? | snore | chin | leg
+        | loc | roc | pulse | ppg | hr | ibi | gsr | eda | temp(erature)? | co2 | etco2 | vns
+        | status | trig(ger)? | sti(m)? | events? | mark(er)?s? | mkr? | photic | light | sound
+        | time(stamps?)? | counter | index | battery | position | bursts | suppr | mov
+    ) (?![a-z])
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+class Channel(NamedTuple):
+    """One signal as its file stores it. `eeg` says whether it may be chosen by default."""
+
+    label: str
+    rate: float
+    samples: int
+    eeg: bool
+
+
+class Derivation(NamedTuple):
+    """A signal to analyse: the channel at position `plus`, less the one at `minus` if any."""
+
+    label: str
+    plus: int
+    minus: int | None = None
+
+    @property
+    def sources(self) -> tuple[int, ...]:
+        return (self.plus,) if self.minus is None else (self.plus, self.minus)
+
+
+def which_are_eeg(labels: Sequence[str]) -> list[bool]:
+    """Judge by the labels alone. Where some say `EEG`, as in EDF+, the others are not."""
+    typed = any(_EEG_PREFIX.match(label) for label in labels)
+    return [
+        (not typed or bool(_EEG_PREFIX.match(label))) and not _NOT_EEG.search(_bare(label))
+        for label in labels
+    ]
+
+
+def choose(channels: Sequence[Channel], names: str | Sequence[str] | None) -> list[Derivation]:
+    """Find the named channels, or make the default choice. A string may list several."""
+    if names is None:
+        chosen = _default(channels)
+    else:
+        if isinstance(names, str):
+            names = [names] if any(c.label == names for c in channels) else names.split(",")
+        chosen = [_require(channels, name.strip()) for name in names]
+    if not chosen:
+        raise InputError("the list of channels is empty")
+    for i, one in enumerate(chosen):
+        if one in chosen[:i]:
+            raise InputError(f"channel {one.label} is named twice")
+    used = [channels[i] for i in sorted({i for one in chosen for i in one.sources})]
+    if len({channel.rate for channel in used}) > 1:
+        rates = ", ".join(f"{channel.label} at {channel.rate:g} Hz" for channel in used)
+        raise InputError(f"the channels must share one sampling rate: {rates}")
+    for channel in used:
+        if sum(other.label == channel.label for other in channels) > 1:
+            message = f"several channels are labelled {channel.label}: using the first"
+            warnings.warn(message, stacklevel=2)
+    return chosen
+
+
+def _default(channels: Sequence[Channel]) -> list[Derivation]:
+    pairs = [found for name in DEFAULT if (found := _find(channels, name))]
+    sources = [channels[i] for pair in pairs for i in pair.sources]
+    if len(pairs) == len(DEFAULT) and all(c.eeg and c.rate == sources[0].rate for c in sources):
+        return pairs
+    eeg = [(i, channel) for i, channel in enumerate(channels) if channel.eeg]
+    if not eeg:
+        raise InputError(f"no channel looks like EEG: name some of {_listing(channels)}")
+    distinct: dict[str, Derivation] = {}
+    for i, channel in eeg:
+        if channel.rate == eeg[0][1].rate:
+            distinct.setdefault(_bare(channel.label), Derivation(_bare(channel.label), i))
+    return list(distinct.values())[:MOST]
+
+
+def _require(channels: Sequence[Channel], name: str) -> Derivation:
+    if not name:
+        raise InputError("the list of channels has an empty name")
+    found = _find(channels, name)
+    if found is None:
+        raise InputError(f"no channel {name}: the recording has {_listing(channels)}")
+    if found.plus == found.minus:
+        raise InputError(f"{name} is a channel minus itself")
+    return found
+
+
+def _find(channels: Sequence[Channel], name: str) -> Derivation | None:
+    # MNE tells two channels of one label apart as LABEL-0 and LABEL-1.
+    for spelling in (name, name + "-0"):
+        own = _position(channels, spelling)
+        if own is not None:
+            return Derivation(_bare(channels[own].label), own)
+    for reference in _COMMON_REFERENCES:
+        for dash in re.finditer("-", name):
+            sides = name[: dash.start()], name[dash.end() :]
+            plus, minus = (_position(channels, side.strip() + reference) for side in sides)
+            if plus is not None and minus is not None and all(sides):
+                ends = (_bare(channels[i].label)[: -len(reference) or None] for i in (plus, minus))
+                return Derivation("-".join(ends), plus, minus)
+    return None
+
+
+def _position(channels: Sequence[Channel], name: str) -> int | None:
+    """Return the best match. A closer spelling wins, so a file with both T3 and T7 keeps both."""
+    spellings: tuple[Callable[[str], str], ...] = (str, _folded, _modern)
+    for spell in spellings:
+        wanted = spell(name)
+        for i, channel in enumerate(channels):
+            if spell(channel.label) == wanted:
+                return i
+    return None
+
+
+def _bare(label: str) -> str:
+    bare = _EEG_PREFIX.sub("", label.strip())
+    return re.sub(r"\s*-\s*ref$|\.+$", "", bare, flags=re.IGNORECASE) or label
+
+
+def _folded(label: str) -> str:
+    return "-".join(part.strip() for part in _bare(label).casefold().split("-"))
+
+
+def _modern(label: str) -> str:
+    return "-".join(_NEW_NAMES.get(part, part) for part in _folded(label).split("-"))
+
+
+def _listing(channels: Sequence[Channel], most: int = 40) -> str:
+    shown = ", ".join(_bare(channel.label) for channel in channels[:most])
+    return shown + (f" and {len(channels) - most} more" if len(channels) > most else "")
