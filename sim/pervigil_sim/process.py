@@ -1,5 +1,6 @@
 """A child process that cannot outlive this one."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -36,11 +37,9 @@ class Process:
 
     def release(self) -> None:
         """Has the process killed, without waiting for that."""
-        try:
-            # A byte, because closing is not enough once a fork of this process holds a copy.
+        # A byte, because closing is not enough once a fork of this process holds a copy.
+        with contextlib.suppress(OSError, ValueError):
             self._lifeline.write(b"\n")
-        except (OSError, ValueError):
-            pass
         self._lifeline.close()
 
     def stop(self) -> None:
@@ -62,4 +61,5 @@ def run(command: Sequence[str], scratch: Path, timeout: float, what: str) -> tup
 
 
 def text(output: bytes) -> str:
+    """Decode what a board printed."""
     return output.decode(errors="replace").replace("\r\n", "\n")

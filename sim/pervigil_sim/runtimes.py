@@ -11,6 +11,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import pervigil_fw
 from pervigil_sim.errors import BoardUnavailable, SimulatorError
 
 BOARDS = ("ulab", "viper", "pico")
@@ -29,9 +30,7 @@ _DEFAULT_HEAP = 2 * 1024 * 1024
 
 def install_firmware(flash: Path, firmware: StrPath | None) -> None:
     """Copies pervigil_fw/ and main.py, from the folder `firmware` or else from this package."""
-    spec = importlib.util.find_spec("pervigil_fw")
-    assert spec is not None and spec.origin is not None  # it comes in the same wheel
-    root = Path(spec.origin).parent.parent if firmware is None else Path(firmware)
+    root = Path(pervigil_fw.__file__).parent.parent if firmware is None else Path(firmware)
     if not (root / "pervigil_fw").is_dir():
         raise SimulatorError(f"{root} holds no pervigil_fw folder")
     (flash / "pervigil_fw").mkdir(parents=True, exist_ok=True)

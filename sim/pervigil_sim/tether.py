@@ -16,6 +16,7 @@ import sys
 
 
 def main(lifeline: int, scratch: str, command: list[str]) -> int:
+    """Run the command until it ends or the lifeline breaks, and return the exit status."""
     signals, wakeup = os.pipe()
     os.set_blocking(wakeup, False)
     signal.set_wakeup_fd(wakeup)

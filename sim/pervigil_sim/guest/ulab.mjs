@@ -100,7 +100,7 @@ try {
     runRepl();
   }
 } catch (error) {
-  if (!(error.type === "SystemExit" && /SystemExit:? ?0?\s*$/.test(error.message))) {
+  if (!(mode === "script" && /\nSystemExit:? ?0?\s*$/.test(error.message))) {
     report(error.name === "PythonError" ? error.message.trim() : (error.stack ?? error));
     process.exitCode = 1;
   }

@@ -38,6 +38,7 @@ _SCRIPT_MARK = b"\0pervigil-sim\0"
 
 
 def run_script(chip: Chip) -> None:
+    """Run the script to its end, and pass on what it printed."""
     chip.inbox += b"!"
     while not (chip.outbox.endswith(b">>> ") and chip.outbox.count(_SCRIPT_MARK) == 2):
         chip.run()
@@ -80,6 +81,7 @@ def serve(chip: Chip) -> None:
 
 
 def main(mode: str, flash: Path, image_path: Path) -> None:
+    """Boot the image with a copy of the folder `flash` as its file system."""
     image = read_image(image_path)
     staged = shutil.copytree(flash, Path("staged").absolute())
     sources = list((staged / "pervigil_fw").rglob("*.py"))

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import mpy_cross
-from littlefs import LittleFS, UserContext
+from littlefs import LittleFS, LittleFSError, UserContext
 
 from pervigil_sim.errors import SimulatorError
 from pervigil_sim.pico.chip import Chip
@@ -48,7 +48,7 @@ def precompile(folder: Path, sources: list[Path], image: Image) -> None:
 
 def _mpy_format(image: Image) -> tuple[int, int]:
     # The version in the banner does not tell: previews of 1.22 have the format of 1.20.
-    chip = Chip(image, volume(None, image))
+    chip = Chip(image, bytes(_format(image).context.buffer))
     chip.inbox += _ASK_FORMAT
     while not (answer := re.search(rb"mpy (\d+)\r", chip.outbox)):
         chip.run()
@@ -57,22 +57,30 @@ def _mpy_format(image: Image) -> tuple[int, int]:
     return int(answer[1]) & 0xFF, int(answer[1]) >> 8 & 3
 
 
-def volume(folder: Path | None, image: Image) -> bytes:
-    """Return a file system that holds the contents of `folder`, or nothing."""
-    context = UserContext(image.filesystem_size)
-    filesystem = LittleFS(
-        context,
+def volume(folder: Path, image: Image) -> bytes:
+    """Return a file system that holds the contents of `folder`."""
+    filesystem = _format(image)
+    try:
+        for path in sorted(folder.rglob("*")):
+            name = path.relative_to(folder).as_posix()
+            if path.is_dir():
+                filesystem.mkdir(name)
+            else:
+                with filesystem.open(name, "wb") as file:
+                    file.write(path.read_bytes())
+    except LittleFSError as error:
+        raise SimulatorError(
+            f"the files do not fit the Pico's {image.filesystem_size // 1024} KiB ({error.name})"
+        ) from None
+    filesystem.unmount()
+    return bytes(filesystem.context.buffer)
+
+
+def _format(image: Image) -> LittleFS:
+    return LittleFS(
+        UserContext(image.filesystem_size),
         block_size=_BLOCK_SIZE,
         block_count=image.filesystem_size // _BLOCK_SIZE,
         prog_size=256,
         disk_version=_DISK_VERSION,
     )
-    for path in sorted(folder.rglob("*")) if folder else ():
-        name = path.relative_to(folder or "").as_posix()
-        if path.is_dir():
-            filesystem.mkdir(name)
-        else:
-            with filesystem.open(name, "wb") as file:
-                file.write(path.read_bytes())
-    filesystem.unmount()
-    return bytes(context.buffer)

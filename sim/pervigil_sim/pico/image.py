@@ -22,6 +22,8 @@ _PICO_FILESYSTEM = (0xA0000, 0x160000)
 
 @dataclass(frozen=True)
 class Image:
+    """A program, and where in the flash it looks for its files."""
+
     program: bytes  # from the start of flash
     filesystem_start: int
     filesystem_size: int
@@ -40,6 +42,7 @@ def find_image(image: str | os.PathLike[str] | None) -> Path:
 
 
 def read_image(path: Path) -> Image:
+    """Read a UF2 file, and refuse one that the firmware cannot run on."""
     program = _program(path)
     banner = re.search(rb"MicroPython (?:v|.{1,40}?v)?(\d+)\.(\d+)\.\d", program)
     if banner is None:
