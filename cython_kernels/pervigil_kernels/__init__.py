@@ -1,1 +1,5 @@
-"""Compiled kernels of the host."""
+"""Compiled kernels of the host. Programs use them through `pervigil`."""
+
+from pervigil_kernels._detector import Decision, Detector
+
+__all__ = ["Decision", "Detector"]

@@ -1,0 +1,194 @@
+"""Profiles: the detector's settings in seconds, hertz and microvolts, and their TOML files."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import math
+import os
+import tomllib
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from pervigil.errors import InputError
+
+__all__ = ["Profile", "load_profile"]
+
+_VERSION = 1
+_DIRECTIONS = ("fall", "rise", "both")
+_LARGEST_FILE = 1 << 16
+
+
+def _setting(default: Any, note: str, low: float = 0, high: float = math.inf) -> Any:
+    return field(default=default, metadata={"note": note, "range": (low, high)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """The detector's settings, valid at any sampling rate. docs/profiles.md explains each.
+
+    >>> Profile(order=5, rhythm_guard=False).window_s
+    2.0
+    """
+
+    name: str = _setting("custom", "shown in reports")
+    channels: tuple[str, ...] = _setting((), "empty: chosen from the recording")
+
+    highpass_hz: float = _setting(0.53, "-3 dB", 0.1, 5)
+    lowpass_hz: float = _setting(25.0, "-3 dB", 5, 450)
+    mains_hz: float = _setting(55.0, "the low-pass filter's null; 0: none", 0, 500)
+
+    window_s: float = _setting(2.0, "length of a window", 0.05, 64)
+    hop_s: float = _setting(0.5, "from one window to the next", 0.001, 64)
+
+    order: int = _setting(4, "samples in a pattern", 3, 7)
+    delay_s: float = _setting(0.035, "between the samples of a pattern", 0.001, 4)
+    alpha: float = _setting(7.0, "quarter steps to 7.5; 1: Shannon; inf: min-entropy", 0.25)
+    direction: str = _setting("fall", "fall, rise or both")
+    fall_below: float = _setting(0.75, "entropy that starts a fall", 0, 1)
+    rise_above: float = _setting(0.95, "entropy that starts a rise", 0, 1)
+    entropy_hysteresis: float = _setting(0.05, "slack once in a seizure", 0, 1)
+
+    amplitude_guard: bool = _setting(True, "require a rise of line length")
+    amplitude_above: float = _setting(3.0, "times the baseline", 0, 255)
+    amplitude_hysteresis: float = _setting(1.0, "slack once in a seizure", 0, 255)
+    line_lag_s: float = _setting(0.01, "step over which line length is taken", 0.001, 4)
+    baseline_s: float = _setting(30.0, "time constant of the baseline", 0.001, 86400)
+
+    rhythm_guard: bool = _setting(True, "require a repeating up/down pattern")
+    rhythm_above: float = _setting(0.3, "on a scale of -1 to 1", -1, 1)
+    rhythm_hysteresis: float = _setting(0.15, "slack once in a seizure", 0, 2)
+    rhythm_delay_s: float = _setting(0.07, "delay of the up/down pattern", 0.001, 4)
+    rhythm_step_s: float = _setting(0.012, "between up/down bits, and between periods", 0.001, 0.5)
+    period_min_s: float = _setting(0.25, "shortest period tried", 0.002, 8)
+    period_max_s: float = _setting(0.4, "longest period tried", 0.002, 8)
+
+    confirm_windows: int = _setting(2, "windows in a row that raise the alarm", 1, 4096)
+    merge_s: float = _setting(2.0, "a pause up to this long does not end a seizure", 0, 3600)
+
+    flat_s: float = _setting(0.25, "an unchanging signal is flat after this long", 0.002, 64)
+    flat_uv: float = _setting(0.2, "so is one whose mean step is smaller", 0, 100)
+    clip_uv: float = _setting(math.inf, "a sample this large is clipped; inf: full scale", 1)
+    settle_s: float = _setting(1.0, "wait after unusable signal", 0, 128)
+
+    def __post_init__(self) -> None:
+        """Check every setting, and give each its declared type."""
+        for setting in fields(self):
+            value = _checked(setting.name, getattr(self, setting.name), setting.default)
+            low, high = setting.metadata["range"]
+            if type(value) in (int, float) and not low <= value <= high:
+                raise InputError(f"{setting.name} is {value:g}, outside {low:g} to {high:g}")
+            object.__setattr__(self, setting.name, value)
+        if self.direction not in _DIRECTIONS:
+            raise InputError(f"direction is {self.direction!r}; use fall, rise or both")
+        if self.alpha != math.inf and (self.alpha > 7.5 or self.alpha * 4 % 1):
+            raise InputError(f"alpha is {self.alpha:g}; use a multiple of 0.25 up to 7.5, or inf")
+        if len(self.channels) > 8:
+            raise InputError(f"channels lists {len(self.channels)}; the detector takes at most 8")
+        ordered = [("hop_s", "window_s"), ("period_min_s", "period_max_s")]
+        if self.direction == "both":
+            ordered.append(("fall_below", "rise_above"))
+        for smaller, larger in ordered:
+            if getattr(self, smaller) > getattr(self, larger):
+                raise InputError(f"{smaller} is above {larger}")
+
+    def to_toml(self) -> str:
+        """Return the text of a profile file that holds every setting."""
+        lines = ["# pervigil profile", f"version = {_VERSION}"]
+        for setting in fields(self):
+            assignment = f"{setting.name} = {_toml(getattr(self, setting.name))}"
+            lines.append(f"{assignment:<30}  # {setting.metadata['note']}")
+        return "\n".join(lines) + "\n"
+
+
+def _checked(name: str, value: Any, default: object) -> Any:
+    """Return `value` as the type of `default`, or say what was expected."""
+    if isinstance(default, tuple):
+        expected = 'a list of names, such as ["F3-C3"]'
+        if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+            return tuple(value)
+    elif isinstance(default, bool | str):
+        expected = "true or false" if isinstance(default, bool) else "text in quotes"
+        if isinstance(value, type(default)):
+            return value
+    elif isinstance(default, int):
+        expected = "a whole number"
+        if hasattr(value, "__index__") and not isinstance(value, bool) and abs(value) < 1 << 63:
+            return int(value)
+    else:
+        expected = "a number"
+        if hasattr(value, "__float__") and not isinstance(value, bool):
+            try:
+                return float(value)
+            except OverflowError:
+                expected = "a smaller number"
+    raise InputError(f"{name} is {value!r:.60}; expected {expected}")
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, float):
+        return repr(value)
+    # JSON and TOML spell these alike, except that TOML also forbids a bare DEL.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+_BUILT_IN = {
+    "default": Profile(name="default"),
+    "mammone-2015": Profile(
+        name="mammone-2015",
+        window_s=3.0,
+        hop_s=1.0,
+        fall_below=0.53,
+        amplitude_guard=False,
+        rhythm_guard=False,
+    ),
+}
+
+
+def load_profile(source: str | os.PathLike[str] | Profile = "default") -> Profile:
+    """Return a built-in profile by name, or the one in a TOML file.
+
+    >>> load_profile("mammone-2015").window_s
+    3.0
+    """
+    if isinstance(source, Profile):
+        return source
+    if isinstance(source, str) and source.lower() in _BUILT_IN:
+        return _BUILT_IN[source.lower()]
+    path = Path(source)
+    try:
+        with path.open("rb") as file:
+            return _parse(file.read(_LARGEST_FILE + 1), path.stem)
+    except FileNotFoundError:
+        known = ", ".join(_BUILT_IN)
+        raise InputError(f"profile {path}: no such file, and not built in ({known})") from None
+    except OSError as error:
+        raise InputError(f"profile {path}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"profile {path}: {error}") from None
+
+
+def _parse(content: bytes, name: str) -> Profile:
+    if len(content) > _LARGEST_FILE:
+        raise InputError("too large to be a profile")
+    try:
+        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError as error:
+        raise InputError(f"byte {error.start} is not UTF-8; save the file as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    version = table.pop("version", None)
+    if version is None:
+        raise InputError(f"it has no version; add the line: version = {_VERSION}")
+    if type(version) is not int or version != _VERSION:
+        raise InputError(f"version is {version!r}; this pervigil reads version {_VERSION}")
+    known = [setting.name for setting in fields(Profile)]
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(key.lower(), known, n=1)
+            hint = f"; did you mean {close[0]}?" if close else ""
+            raise InputError(f"unknown setting {key!r}{hint}")
+    return Profile(**{"name": name, **table})

@@ -1,0 +1,62 @@
+"""The reference, Cython, ulab and viper detectors give the same bits."""
+
+import functools
+
+import pytest
+
+import reference
+from detector_cases import largest_case, random_case, run_cython, run_firmware
+
+SEEDS = range(112)
+CASES = [random_case(seed) for seed in SEEDS]
+CASES += [largest_case(order, alpha) for order, alpha in ((3, 30), (7, 1), (7, 4), (6, 5))]
+
+
+@functools.cache
+def judged(number):
+    return judge(CASES[number])
+
+
+def judge(case):
+    return reference.detect(case.parameters._asdict(), case.samples.tolist())
+
+
+def test_the_cases_reach_every_state_phase_direction_and_order():
+    windows = [window for number in SEEDS for window in judged(number)[0]]
+    events = [event for number in SEEDS for event in judged(number)[1]]
+    assert {state for window in windows for state in window[6::5]} == set(range(5))
+    assert {window[1] for window in windows} == set(range(4))
+    assert {tuple(event[:2]) for event in events} == {(1, 1), (1, 2), (2, 1), (2, 2)}
+    assert {case.parameters.order for case in CASES} == set(range(3, 8))
+    assert min(window[5] for window in windows) < 0
+
+
+def test_cython_equals_the_reference():
+    for number, case in enumerate(CASES):
+        assert run_cython(case) == judged(number), number
+
+
+@pytest.mark.parametrize("kernel", ["ulab", "viper"])
+def test_firmware_equals_the_reference(kernel):
+    results = run_firmware(kernel, kernel, CASES)
+    assert len(results) == len(CASES)
+    for number, result in enumerate(results):
+        assert result == judged(number), number
+
+
+@pytest.mark.pico
+@pytest.mark.parametrize("kernel", ["ulab", "viper"])
+def test_firmware_equals_the_reference_on_32_bit_words(kernel, uf2):
+    cases = [random_case(seed, longest=70, hops=5, orders=(3, 4, 5, 6)) for seed in range(14)]
+    cases.append(random_case(4, longest=70, hops=2, orders=(7,)))
+    results = run_firmware("pico", kernel, cases, image=uf2, timeout=900)
+    assert results == [judge(case) for case in cases]
+
+
+@pytest.mark.parametrize("cuts", [(1,), (3, 50), (10**6,)])
+def test_the_result_does_not_depend_on_the_blocks(cuts):
+    cases = [case._replace(cuts=cuts) for case in CASES[4:7]]
+    expected = [judged(number) for number in range(4, 7)]
+    assert [run_cython(case) for case in cases] == expected
+    assert run_firmware("ulab", "ulab", cases) == expected
+    assert run_firmware("viper", "viper", cases) == expected
