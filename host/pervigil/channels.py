@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pervigil.errors import InputError
 
 DEFAULT = ("F3-C3", "F4-C4")
-MOST = 8
+_MOST = 8
 
 _NEW_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _EEG_PREFIX = re.compile(r"^eeg[ _:]+(?=\S)", re.IGNORECASE)
@@ -95,7 +95,7 @@ def _default(channels: Sequence[Channel]) -> list[Derivation]:
     for i, channel in eeg:
         if channel.rate == eeg[0][1].rate:
             distinct.setdefault(_bare(channel.label), Derivation(_bare(channel.label), i))
-    return list(distinct.values())[:MOST]
+    return list(distinct.values())[:_MOST]
 
 
 def _require(channels: Sequence[Channel], name: str) -> Derivation:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from pervigil.channels import MOST
 from pervigil.errors import InputError
 from pervigil.events import Event
 from pervigil.output import StrPath
@@ -21,7 +20,7 @@ from pervigil_kernels import Detector
 if TYPE_CHECKING:
     from mne import Annotations
 
-FAULTS = {
+_FAULTS = {
     records.STATE_FLAT: "flat",
     records.STATE_CLIPPED: "clipped",
     records.STATE_LEAD_OFF: "lead-off",
@@ -43,13 +42,9 @@ class Job:
         if channels is None and profile.channels:
             channels = profile.channels
         chosen = recording.select(channels, start=start, stop=stop)
-        if len(chosen.labels) > MOST:
-            raise InputError(
-                f"the detector takes at most {MOST} channels, not {len(chosen.labels)}"
-            )
         self.recording = recording
         self.profile = profile
-        self.selection = chosen
+        self._selection = chosen
         self.labels, self.rate, self.frames = chosen.labels, chosen.rate, chosen.frames
         self.start, self.stop = chosen.start, chosen.stop
         self.parameters = design(profile, self.rate, len(self.labels))
@@ -61,7 +56,7 @@ class Job:
 
     def blocks(self) -> Iterator[Records]:
         """Yield the detector's input as (frames, channels) counts, in bounded memory."""
-        return map(to_counts, self.selection.blocks())
+        return map(to_counts, self._selection.blocks())
 
     def run(self) -> Iterator[tuple[int, Records, Records]]:
         """Run the host's detector. Yield each block's frame count, windows and events."""
@@ -80,7 +75,7 @@ class Tally:
         self._job = job
         self._count = 0
         self._blind = 0
-        self._states = np.zeros((len(job.labels), max(FAULTS) + 1), np.int64)
+        self._states = np.zeros((len(job.labels), max(_FAULTS) + 1), np.int64)
 
     def add(self, windows: Records, events: Records) -> Windows:
         """Take the next records, and return the windows among them."""
@@ -94,8 +89,8 @@ class Tally:
         )
         self._count += len(block)
         self._blind += int(np.count_nonzero(block["usable"] == 0))
-        for total, states in zip(self._states, block.per_channel("state").T, strict=True):
-            total += np.bincount(states, minlength=len(total))
+        for state in _FAULTS:
+            self._states[:, state] += np.count_nonzero(block.per_channel("state") == state, axis=0)
         for row in events.reshape(-1, len(records.EVENT_FIELDS)).tolist():
             event = dict(zip(records.EVENT_FIELDS, row, strict=True))
             if event["kind"] == records.OFFSET:
@@ -106,9 +101,9 @@ class Tally:
         """Return the seconds in each faulty state, by channel. A window counts for one hop."""
         hop = self._job.parameters.hop / self._job.rate
         return {
-            label: {name: counts[state] * hop for state, name in FAULTS.items() if counts[state]}
+            label: {name: counts[state] * hop for state, name in _FAULTS.items() if counts[state]}
             for label, counts in zip(self._job.labels, self._states.tolist(), strict=True)
-            if any(counts[state] for state in FAULTS)
+            if any(counts[state] for state in _FAULTS)
         }
 
     def blind(self) -> tuple[float, float]:

@@ -31,7 +31,7 @@ class Event:
         duration: From the onset to the centre of its last window, plus half a hop.
         alarm: When the detector raised the alarm: the end of the window that confirmed it.
         direction: Whether the entropy fell or rose.
-        channels: The channels on which it was seen.
+        channels: The channels that were usable, and so had a say, when the alarm was raised.
     """
 
     onset: float

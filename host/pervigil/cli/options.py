@@ -7,12 +7,13 @@ from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, NoReturn, Self
 
+from pervigil.errors import InputError
 from pervigil.output import atomic_write, check_outputs, printable
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-    from pervigil.detection import Job
+    from pervigil.detection import Job, Tally
     from pervigil.events import Event
     from pervigil.windows import Records
 
@@ -44,10 +45,14 @@ def open_job(args: argparse.Namespace) -> "Job":
     """Check the outputs, open the recording, choose its channels and print the choice."""
     from pervigil.detection import Job
     from pervigil.profile import load_profile
-    from pervigil.recordings import read
+    from pervigil.recordings import READERS, read
 
     inputs = [path for path in (args.recording, args.profile) if Path(path).is_file()]
     check_outputs([args.output, args.windows], inputs)
+    for output in (args.output, args.windows):
+        # `pervigil detect -o a.edf b.edf` is a slip that would destroy a recording.
+        if output and Path(output).suffix.lower() in READERS:
+            raise InputError(f"will not write {output}: that is the name of a recording")
     profile = load_profile(args.profile)
     job = Job(read(args.recording, rate=args.rate), profile, args.channels, args.start, args.stop)
     note(
@@ -133,22 +138,26 @@ class Results:
                     recording.started,
                     (self._job.start, self._job.stop),
                 )
-        self._print()
+        piped = "/dev/stdout" in (self._args.output, self._args.windows)
+        with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):
+            print_summary(self._job, self._tally)
 
-    def _print(self) -> None:
-        count = len(self.events)
-        seconds = self._job.stop - self._job.start
-        print(f"{count or 'No'} seizure{'' if count == 1 else 's'} detected in {seconds:.0f} s")
-        if count:
-            print(f"{'onset (s)':>11}{'duration (s)':>14}{'alarm (s)':>11}  entropy  channels")
-        for event in self.events:
-            print(
-                f"{event.onset:11.2f}{event.duration:14.2f}{event.alarm:11.2f}  "
-                f"{event.direction:<7}  {printable(', '.join(event.channels))}"
-            )
-        for label, faults in self._tally.unusable().items():
-            spans = ", ".join(f"{time:.1f} s {fault}" for fault, time in faults.items())
-            print(f"Unusable signal on {printable(label)}: {spans}")
-        time, share = self._tally.blind()
-        if time:
-            print(f"Not watched, with no usable channel: {time:.1f} s ({share:.1%})")
+
+def print_summary(job: "Job", tally: "Tally") -> None:
+    """Print the seizures, and how much of the signal was unusable."""
+    count = len(tally.events)
+    seconds = job.stop - job.start
+    print(f"{count or 'No'} seizure{'' if count == 1 else 's'} detected in {seconds:.0f} s")
+    if count:
+        print(f"{'onset (s)':>11}{'duration (s)':>14}{'alarm (s)':>11}  entropy  channels")
+    for event in tally.events:
+        print(
+            f"{event.onset:11.2f}{event.duration:14.2f}{event.alarm:11.2f}  "
+            f"{event.direction:<7}  {printable(', '.join(event.channels))}"
+        )
+    for label, faults in tally.unusable().items():
+        spans = ", ".join(f"{time:.1f} s {fault}" for fault, time in faults.items())
+        print(f"Unusable signal on {printable(label)}: {spans}")
+    time, share = tally.blind()
+    if time:
+        print(f"Not watched, with no usable channel: {time:.1f} s ({share:.1%})")

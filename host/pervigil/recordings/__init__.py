@@ -14,11 +14,11 @@ from pervigil.recordings.memory import RawRecording
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
-__all__ = ["Recording", "read"]
+__all__ = ["READERS", "Recording", "Source", "read"]
 
 Source: TypeAlias = "str | os.PathLike[str] | BaseRaw"
 
-_READERS = {".edf": EdfRecording, ".bdf": EdfRecording}
+READERS = {".edf": EdfRecording, ".bdf": EdfRecording}
 
 
 def read(source: Source, *, rate: float | None = None) -> Recording:
@@ -44,8 +44,8 @@ def read(source: Source, *, rate: float | None = None) -> Recording:
         if not path.is_file():
             problem = "is a folder" if path.is_dir() else "is not a regular file"
             raise InputError(f"{path} {problem}" if path.exists() else f"{path}: no such file")
-        if path.suffix.lower() not in _READERS:
-            raise InputError(f"{path}: unknown format; expected {' or '.join(_READERS)}")
-        return _READERS[path.suffix.lower()](path, rate)
+        if path.suffix.lower() not in READERS:
+            raise InputError(f"{path}: unknown format; expected {' or '.join(READERS)}")
+        return READERS[path.suffix.lower()](path, rate)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error

@@ -1,0 +1,24 @@
+import subprocess
+
+import mpy_cross
+import pytest
+
+from pervigil.firmware import firmware_folder
+
+# The numbers by which an .mpy header names its native code (py/persistentcode.h).
+ARCHITECTURES = {"armv6m": 4, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 11}
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_mpy_cross_compiles_every_file(architecture, tmp_path):
+    sources = sorted(firmware_folder().rglob("*.py"))
+    assert {"main.py", "detector.py"} <= {source.name for source in sources}
+    native = set()
+    for source in sources:
+        target = tmp_path / f"{source.stem}.mpy"
+        arguments = (f"-march={architecture}", "-o", str(target), str(source))
+        with mpy_cross.run(*arguments, stderr=subprocess.PIPE) as compiler:
+            _, errors = compiler.communicate(timeout=60)
+        assert compiler.returncode == 0, errors.decode()
+        native.add(target.read_bytes()[2] >> 2 & 15)
+    assert native == {0, ARCHITECTURES[architecture]}  # bytecode, and the viper kernel
