@@ -84,7 +84,7 @@ class App:
                 elif tag == wire.TAG_KERNEL:
                     kernel = value.decode()
         except ValueError as error:
-            raise RefusalError(wire.INVALID, str(error) or "the kernel's name is no text") from None
+            raise RefusalError(wire.INVALID, str(error) or "the kernel's name is no text")
         # No reference to the old detector may stay here, or it could not make room for the new.
         streaming = self._stream is not None
         self._stream = None

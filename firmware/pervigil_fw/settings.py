@@ -42,7 +42,7 @@ class Settings:
         try:
             params.check(values)
         except ValueError as error:
-            raise RefusalError(wire.INVALID, str(error)) from None
+            raise RefusalError(wire.INVALID, str(error))
         if not self.kernels:
             raise RefusalError(wire.INVALID, "this MicroPython has neither viper nor ulab")
         kernel = kernel or self.kernels[0]
@@ -61,9 +61,9 @@ class Settings:
         try:
             made = detector.Detector(values, self._on_window, self._on_event, kernel)
         except ValueError as error:
-            raise RefusalError(wire.INVALID, str(error)) from None
+            raise RefusalError(wire.INVALID, str(error))
         except MemoryError:
             reason = f"these parameters need {needed} bytes of memory, which the board cannot find"
-            raise RefusalError(wire.NO_MEMORY, reason) from None
+            raise RefusalError(wire.NO_MEMORY, reason)
         self.values, self.kernel, self.detector = values, kernel, made
         return made
