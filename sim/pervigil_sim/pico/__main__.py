@@ -5,6 +5,7 @@ import re
 import select
 import shutil
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -20,10 +21,8 @@ _REST = 60
 _PROMPT = re.compile(rb'Type "help\(\)" for more information|raw REPL; CTRL-B to exit')
 _CRASH = re.compile(rb"(Traceback \(most recent call last\):.*)\r\nMicroPython ", re.DOTALL)
 
-# What is printed before the host has opened the port is lost, so the script waits for a byte.
 _SCRIPT_MAIN = """\
 import sys
-sys.stdin.read(1)
 try:
     {start}
 except BaseException as error:
@@ -39,7 +38,6 @@ _SCRIPT_MARK = b"\0pervigil-sim\0"
 
 def run_script(chip: Chip) -> None:
     """Run the script to its end, and pass on what it printed."""
-    chip.inbox += b"!"
     while not (chip.outbox.endswith(b">>> ") and chip.outbox.count(_SCRIPT_MARK) == 2):
         chip.run()
     printed, traceback, _ = chip.outbox.split(_SCRIPT_MARK)
@@ -53,7 +51,7 @@ def serve(chip: Chip) -> None:
     os.set_blocking(1, False)
     ready = False
     # The last output of main.py, until it gives way to the REPL, where a traceback is no crash.
-    recent: bytes | None = b""
+    recent: bytes | None = bytes(chip.outbox)
     while True:
         start, seen = time.process_time(), len(chip.outbox)
         # A host that does not read holds the board up, as on the other boards.
@@ -66,7 +64,7 @@ def serve(chip: Chip) -> None:
                 if crash and b"KeyboardInterrupt" not in crash[1]:
                     raise SimulatorError(crash[1].decode(errors="replace"))
                 recent = None
-        if idle and chip.connected and not ready:
+        if idle and not ready:
             ready = True
             print(READY, file=sys.stderr, flush=True)
         resting = ready and idle and not fresh
@@ -93,8 +91,15 @@ def main(mode: str, flash: Path, image_path: Path) -> None:
             start = f"import {Path(SCRIPT).stem}"
             sources.append(staged / SCRIPT)
         (staged / "main.py").write_text(_SCRIPT_MAIN.format(start=start))
-    precompile(staged, sources, image)
-    chip = Chip(image, volume(staged, image))
+    # The first boot is to the REPL, with no files. What main.py printed before USB was up would be
+    # lost, and only the board knows its .mpy format: previews of 1.22 have that of 1.20.
+    chip = Chip(image)
+    with tempfile.TemporaryDirectory(dir=".") as empty:
+        chip.load(volume(Path(empty), image))
+    mpy = chip.ask(b"import sys;sys.implementation._mpy\r", rb"\n(\d+)\r\n>>> ")
+    precompile(staged, sources, int(mpy[1]))
+    chip.load(volume(staged, image))
+    chip.ask(b"\x04", rb"soft reboot\r\n")
     (run_script if mode == "script" else serve)(chip)
 
 

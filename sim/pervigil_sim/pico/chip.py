@@ -1,5 +1,7 @@
 """The emulated RP2040, and the USB host at the other end of its cable."""
 
+import re
+
 from rp2040py import RP2040, USBCDC, ConsoleLogger, LogLevel
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.execute_batch import execute_batch
@@ -8,6 +10,7 @@ from pervigil_sim.errors import SimulatorError
 from pervigil_sim.pico.image import Image
 
 _NANOS_PER_CYCLE = 8
+_ANSWER_NANOS = 2_000_000_000
 # The emulator jumps over sleep, so without a limit one run() could skip minutes.
 _SLICE_NANOS = 10_000_000
 # Instructions between updates of the clock. ticks_us lags by less than a microsecond.
@@ -28,15 +31,15 @@ class _Engine:
 class Chip:
     """A Pico whose USB serial port takes bytes from `inbox` and adds bytes to `outbox`."""
 
-    def __init__(self, image: Image, volume: bytes) -> None:
+    def __init__(self, image: Image) -> None:
         self.inbox = bytearray()
         self.outbox = bytearray()
-        self.connected = False
+        self._connected = False
         self._mcu = mcu = RP2040()
         mcu.logger = ConsoleLogger(LogLevel.ERROR)
         mcu.load_bootrom(BOOTROM_B1)
         mcu.flash[: len(image.program)] = image.program
-        mcu.flash[image.filesystem_start : image.filesystem_start + len(volume)] = volume
+        self._volume_start = image.filesystem_start
         mcu.on_break = self._on_break
         mcu.watchdog.on_watchdog_trigger = self._on_watchdog
         # The main loop visits both PIO blocks after every instruction. The firmware uses neither.
@@ -53,10 +56,20 @@ class Chip:
         self._end_of_slice = mcu.clock.create_alarm(self._pause)
         mcu.leave_reset()
 
-    @property
-    def seconds(self) -> float:
-        """Emulated time since power-on."""
-        return float(self._mcu.clock.nanos) / 1e9
+    def load(self, volume: bytes) -> None:
+        """Replace the file system. MicroPython mounts it at its next reset."""
+        self._mcu.flash[self._volume_start : self._volume_start + len(volume)] = volume
+
+    def ask(self, keys: bytes, answer: bytes) -> re.Match[bytes]:
+        """Type at the REPL, and take from the outbox all up to the end of the pattern `answer`."""
+        self.inbox += keys
+        deadline = self._mcu.clock.nanos + _ANSWER_NANOS
+        while not (match := re.search(answer, bytes(self.outbox), re.DOTALL)):
+            if self._mcu.clock.nanos > deadline:
+                raise SimulatorError("the image gives no MicroPython prompt on its USB serial port")
+            self.run()
+        del self.outbox[: match.end()]
+        return match
 
     def run(self) -> bool:
         """Emulates a few milliseconds. Returns whether the CPU slept through most of them."""
@@ -72,7 +85,7 @@ class Chip:
         self._engine.stopped = True
 
     def _on_connected(self) -> None:
-        self.connected = True
+        self._connected = True
 
     def _on_read(self, endpoint: int, size: int) -> None:
         # rp2040py answers at once with an empty packet, and the CPU then does little but serve
@@ -84,14 +97,14 @@ class Chip:
             self._deliver()
 
     def _deliver(self) -> None:
-        if self._request and self.inbox and self.connected:
+        if self._request and self.inbox and self._connected:
             (endpoint, size), self._request = self._request, None
             self._mcu.usb_ctrl.endpoint_read_done(endpoint, self.inbox[:size])
             del self.inbox[:size]
 
     def _on_watchdog(self) -> None:
         mcu = self._mcu
-        self.connected, self._request = False, None
+        self._connected, self._request = False, None
         mcu.pio = self._pio
         mcu.enter_reset(from_watchdog=True)
         mcu.pio = []

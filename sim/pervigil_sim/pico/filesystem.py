@@ -1,7 +1,6 @@
 """Turns a folder into the littlefs volume of a Pico."""
 
 import os
-import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,24 +9,21 @@ import mpy_cross
 from littlefs import LittleFS, LittleFSError, UserContext
 
 from pervigil_sim.errors import SimulatorError
-from pervigil_sim.pico.chip import Chip
 from pervigil_sim.pico.image import Image
 
-_BOOT_SECONDS = 2  # emulated
 _BLOCK_SIZE = 4096
 _DISK_VERSION = 0x00020000  # the newest that MicroPython 1.22 mounts
 # Machine code loads only from the board's own minor version of the .mpy format.
 _COMPILERS = {(6, 1): "v1.20.0", (6, 2): "v1.22.0", (6, 3): "v1.23.0"}
-_ASK_FORMAT = b"import sys;print('mpy',sys.implementation._mpy)\r"
 
 
-def precompile(folder: Path, sources: list[Path], image: Image) -> None:
+def precompile(folder: Path, sources: list[Path], mpy: int) -> None:
     """Replace each source by its .mpy, which spares the emulated CPU the work of compiling.
 
-    A source stays if no compiler at hand writes the image's format, or if it does not compile:
-    the board then has the last word on it.
+    `mpy` is the board's sys.implementation._mpy. A source stays if no compiler at hand writes
+    that format, or if it does not compile: the board then has the last word on it.
     """
-    release = _COMPILERS.get(_mpy_format(image))
+    release = _COMPILERS.get((mpy & 0xFF, mpy >> 8 & 3))
     if release is None:
         return
     compiler = Path(mpy_cross.mpy_cross).parent / "archive" / release / "mpy-cross"
@@ -46,20 +42,15 @@ def precompile(folder: Path, sources: list[Path], image: Image) -> None:
             source.unlink()
 
 
-def _mpy_format(image: Image) -> tuple[int, int]:
-    # The version in the banner does not tell: previews of 1.22 have the format of 1.20.
-    chip = Chip(image, bytes(_format(image).context.buffer))
-    chip.inbox += _ASK_FORMAT
-    while not (answer := re.search(rb"mpy (\d+)\r", chip.outbox)):
-        chip.run()
-        if chip.seconds > _BOOT_SECONDS:
-            raise SimulatorError("the image gives no MicroPython prompt on its USB serial port")
-    return int(answer[1]) & 0xFF, int(answer[1]) >> 8 & 3
-
-
 def volume(folder: Path, image: Image) -> bytes:
     """Return a file system that holds the contents of `folder`."""
-    filesystem = _format(image)
+    filesystem = LittleFS(
+        UserContext(image.filesystem_size),
+        block_size=_BLOCK_SIZE,
+        block_count=image.filesystem_size // _BLOCK_SIZE,
+        prog_size=256,
+        disk_version=_DISK_VERSION,
+    )
     try:
         for path in sorted(folder.rglob("*")):
             name = path.relative_to(folder).as_posix()
@@ -74,13 +65,3 @@ def volume(folder: Path, image: Image) -> bytes:
         ) from None
     filesystem.unmount()
     return bytes(filesystem.context.buffer)
-
-
-def _format(image: Image) -> LittleFS:
-    return LittleFS(
-        UserContext(image.filesystem_size),
-        block_size=_BLOCK_SIZE,
-        block_count=image.filesystem_size // _BLOCK_SIZE,
-        prog_size=256,
-        disk_version=_DISK_VERSION,
-    )
