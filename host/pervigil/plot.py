@@ -15,7 +15,7 @@ from pervigil.windows import Windows
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _BLUE, _ORANGE, _VERMILION, _INK = "#0072b2", "#e69f00", "#d55e00", "#222222"
 _Q15 = 1 << 15
-_CONTEXT = 3.0  # seconds shown on each side of a seizure
+_CONTEXT = 5.0  # seconds shown on each side of a seizure
 
 
 def plot_run(
@@ -47,7 +47,7 @@ def plot_run(
     entropy.plot((windows.start + windows.end) / 2, values, color=_BLUE, label="mean of channels")
     entropy.axhline(threshold / _Q15, color=_INK, linestyle=":", label="threshold")
     entropy.set(ylabel="Entropy, PEr (0 to 1)", ylim=(0, 1))
-    entropy.legend(loc="lower left", ncols=2, frameon=False)
+    entropy.legend(loc="lower left", frameon=False, fontsize="small")
 
     blind = windows["usable"] == 0
     rows = (

@@ -65,7 +65,7 @@ def csv_rows(windows: Windows) -> str:
     """Return the lines of windows.csv for these windows."""
     times = np.rint(1000 * np.column_stack([windows.start, windows.end])).astype(np.int64)
     table = np.column_stack([windows.index, times, windows._records[:, 1:]])
-    line = "%d," * table.shape[1] + f"{CSV_VERSION}\n"
+    line: str = "%d," * table.shape[1] + f"{CSV_VERSION}\n"
     return (line * len(table)) % tuple(table.ravel().tolist())
 
 

@@ -3,6 +3,7 @@ import os
 import signal as signals
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -158,3 +159,17 @@ def test_help_imports_nothing_heavy(run_cli, command):
 
 def test_version(cli):
     assert cli("--version") == (0, f"pervigil {pervigil.__version__}\n", "")
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_long_work_shows_a_bar_on_a_terminal_only(cli, edf, monkeypatch, terminal):
+    blocks = Job.blocks
+
+    def slow(job):
+        time.sleep(0.6)
+        return blocks(job)
+
+    monkeypatch.setattr(Job, "blocks", slow)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    _, _, err = cli("detect", edf)
+    assert ("60/60 s of EEG" in err) == terminal

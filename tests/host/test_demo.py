@@ -7,6 +7,7 @@ def test_the_demo_finds_its_seizures_and_leaves_a_plot(run_cli, tmp_path):
     assert done.stdout.startswith("Synthetic EEG")
     assert "3 seizures detected" in done.stdout
     assert "Bit-exact" in done.stdout
+    assert "s missing" in done.stdout
     assert [path.name for path in tmp_path.iterdir()] == ["pervigil-demo.png"]
     assert imread(tmp_path / "pervigil-demo.png").std() > 0.05
 

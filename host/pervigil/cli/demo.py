@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     from pervigil_sim import VirtualBoard
     from pervigil_sim.synthetic import synthesize
 
-    eeg = synthesize(_SECONDS)
+    eeg = synthesize(_SECONDS, dropouts=1.0)
     recording = ArrayRecording("synthetic EEG", eeg.microvolts, eeg.rate, eeg.labels)
     job = Job(recording, load_profile())
     truth = ", ".join(f"{onset:.0f}-{onset + length:.0f} s" for onset, length in eeg.seizures)
