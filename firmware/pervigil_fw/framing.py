@@ -54,7 +54,8 @@ class Decoder:
         found = []
         parts = data.split(FLAG)
         last = len(parts) - 1
-        for i, part in enumerate(parts):
+        for i in range(last + 1):
+            part = parts[i]
             if self._skipping:
                 self._skipping = i == last
                 continue

@@ -15,8 +15,13 @@ if TYPE_CHECKING:
     from typing import Protocol
 
     class Port(Protocol):
-        def readinto(self, buf: bytearray) -> int: ...
-        def write(self, buf: bytes) -> None: ...
+        """A byte stream to the host."""
+
+        def readinto(self, buf: bytearray) -> int:
+            """Move waiting bytes into `buf` and return their number, which may be 0."""
+
+        def write(self, buf: bytes) -> None:
+            """Send bytes, or drop them."""
 
 
 _KEYS = b"\r\n\x03"
@@ -112,7 +117,7 @@ class Link:
             code, reason = error.args
         except MemoryError:
             code, reason = wire.NO_MEMORY, "the board ran out of memory"
-        except Exception as error:
+        except Exception as error:  # noqa: BLE001
             # A traceback on this port would reach nobody, and would end the firmware.
             code, reason = wire.FAULT, repr(error)
         return encode(wire.REFUSED, sequence, _refusal(code, reason))

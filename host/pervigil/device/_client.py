@@ -214,7 +214,7 @@ class Device:
 
 def _packed(block: NDArray[np.int32]) -> tuple[int, bytes]:
     """Return the shortest request that carries these samples."""
-    if -0x8000 <= block.min() and block.max() < 0x8000:
+    if block.min() >= -0x8000 and block.max() < 0x8000:
         return wire.SAMPLES_16, block.astype("<i2").tobytes()
     return wire.SAMPLES_24, block.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
 
