@@ -29,18 +29,12 @@ if TYPE_CHECKING:
 def kernels() -> "tuple[str, ...]":
     """Return the kernels that this board can run, fastest first."""
     found = []
-    try:
-        import pervigil_fw.kernel_viper
-
-        found.append("viper")
-    except (ImportError, SyntaxError, ValueError):
-        pass  # no native emitter, or a .mpy file built for another processor
-    try:
-        import ulab
-
-        found.append("ulab")
-    except ImportError:
-        pass
+    for name, module in (("viper", "pervigil_fw.kernel_viper"), ("ulab", "ulab")):
+        try:
+            __import__(module)
+            found.append(name)
+        except (ImportError, SyntaxError, ValueError):
+            pass  # no ulab, no native emitter, or a .mpy file built for another processor
     return tuple(found)
 
 

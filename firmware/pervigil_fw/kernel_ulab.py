@@ -1,12 +1,13 @@
 """The kernel for boards with ulab: a bytecode filter, then vector operations on each hop.
 
 The filter is recursive, so it cannot be a vector operation. Everything else keeps to ulab's 8-
-and 16-bit integers and to operations that do not pass through floats: no `sum`, and no mixing of
-signed with unsigned. `bincount` is too new to rely on.
+and 16-bit integers and to operations that do not pass through floats: `sum` only along an axis
+of a matrix, and no mixing of signed with unsigned. `bincount` is too new to rely on.
 """
 
 from array import array
 
+from micropython import const
 from ulab import numpy as np
 
 from pervigil_fw.records import (
@@ -20,16 +21,16 @@ from pervigil_fw.records import (
 )
 from pervigil_fw.tables import EXP2, FACTORIAL, count_logs, entropy, log2, zeros
 
+_ROW = const(160)  # bits compared at a time: it bounds the matrix, whose row sums are 8-bit
+
 
 class _Channel:
-    """One channel's filter, and its window of filtered samples, oldest first."""
+    """One channel's filter, and what it keeps of the current window."""
 
-    def __init__(self, p: dict[str, int], patterns: int) -> None:
-        self._settings = tuple(
-            p[name] for name in ("shift", "leak", "b0", "b1", "a1", "a2", "clip", "flat_run")
-        )
-        self.samples = memoryview(zeros("h", p["window"]))
-        self.y = np.frombuffer(self.samples, dtype=np.int16)
+    def __init__(self, p: dict[str, int], patterns: int, y: "np.ndarray") -> None:
+        names = ("channels", "shift", "leak", "b0", "b1", "a1", "a2", "clip", "flat_run")
+        self._settings = tuple(p[name] for name in names)
+        self.y = y
         self.codes = memoryview(zeros("H", patterns))
         self.counts = zeros("H", FACTORIAL[p["order"]])
         # By state: the position in the window of the last sample that showed it.
@@ -37,62 +38,67 @@ class _Channel:
         self.line = 0
 
     def reset(self, unmarked: int) -> None:
-        self._state = (0, 0, 0, 0, 0, 0, 0, 0)
+        self._state = (0, 0, 0, 0, 0, 0)
         self.line = 0
         for i in range(len(self.counts)):
             self.counts[i] = 0
         for i in range(len(self.marks)):
             self.marks[i] = unmarked
 
-    def filter(self, samples: "array[int]", source: int, stride: int, start: int, end: int) -> None:
-        """Fill positions `start` to `end` of the window from every `stride`th sample."""
-        shift, leak, b0, b1, a1, a2, clip, flat_run = self._settings
-        previous, run, leaked, h1, h2, y1, y2, carried = self._state
-        out = self.samples
+    def filter(self, samples: memoryview, out: memoryview, first: int, position: int) -> None:
+        """Filter this channel's share of `samples`, which starts at `first`, into `out`.
+
+        `position` is where `out` begins in the window. The biquad is in transposed form, which
+        gives the specification's sums in fewer bytecodes: `now` and `later` hold what earlier
+        samples add to this sum and to the next.
+        """
+        stride, shift, leak, b0, b1, a1, a2, clip, flat_run = self._settings
+        previous, run, leaked, h, now, later = self._state
         marks = self.marks
         # While run is 0 there is no previous sample, and no sample passes for an ordinary one.
         lowest = -clip if run else clip
-        for i in range(start, end):
-            x = samples[source]
-            source += stride
-            if not lowest < x < clip:
+        for i in range(first, len(samples), stride):
+            x = samples[i]
+            if x <= lowest or x >= clip:
                 if x <= LEAD_OFF:
-                    marks[STATE_MISSING if x == MISSING else STATE_LEAD_OFF] = i
-                    out[i] = run = leaked = h1 = h2 = y1 = y2 = carried = 0
+                    marks[STATE_MISSING if x == MISSING else STATE_LEAD_OFF] = (
+                        position + i // stride
+                    )
+                    out[i] = run = leaked = h = now = later = 0
                     lowest = clip
                     continue
                 lowest = -clip
-                if not lowest < x < clip:
-                    marks[STATE_CLIPPED] = i
+                if x <= lowest or x >= clip:
+                    marks[STATE_CLIPPED] = position + i // stride
                 if not run:
                     previous = x >> shift
             x >>= shift
-            if x != previous:
+            step = x - previous
+            previous = x
+            if step:
                 run = 1
             elif run + 1 < flat_run:
                 run += 1
             else:
-                marks[STATE_FLAT] = i
-                out[i] = leaked = h1 = h2 = y1 = y2 = carried = 0
+                marks[STATE_FLAT] = position + i // stride
+                out[i] = leaked = h = now = later = 0
                 continue
-            leaked += leak * h1
-            h = h1 + x - previous - (leaked >> 15)
+            leaked += leak * h
+            h += step - (leaked >> 15)
             leaked &= 32767
-            previous = x
-            if not -32767 <= h <= 32767:
+            if h > 32767 or h < -32767:
                 h = 32767 if h > 0 else -32767
-                marks[STATE_CLIPPED] = i
-            carried += b0 * (h + h2) + b1 * h1 - a1 * y1 - a2 * y2
-            h2 = h1
-            h1 = h
-            y2 = y1
-            y1 = carried >> 12
-            carried &= 4095
-            if not -32767 <= y1 <= 32767:
-                y1 = 32767 if y1 > 0 else -32767
-                marks[STATE_CLIPPED] = i
-            out[i] = y1
-        self._state = (previous, run, leaked, h1, h2, y1, y2, carried)
+                marks[STATE_CLIPPED] = position + i // stride
+            x = b0 * h
+            now += x
+            y = now >> 12
+            if y > 32767 or y < -32767:
+                y = 32767 if y > 0 else -32767
+                marks[STATE_CLIPPED] = position + i // stride
+            now = (now & 4095) + later + b1 * h - a1 * y
+            later = x - a2 * y
+            out[i] = y
+        self._state = (previous, run, leaked, h, now, later)
 
 
 class Kernel:
@@ -103,7 +109,11 @@ class Kernel:
         self._patterns = p["window"] - (p["order"] - 1) * p["delay"]
         self._logs = count_logs(self._patterns)
         self._log_kinds = log2(FACTORIAL[p["order"]])
-        self._channels = [_Channel(p, self._patterns) for _ in range(p["channels"])]
+        # The window's filtered frames, oldest first, interleaved as the samples are.
+        count = p["channels"]
+        self._frames = memoryview(zeros("h", p["window"] * count))
+        y = np.frombuffer(self._frames, dtype=np.int16)
+        self._channels = [_Channel(p, self._patterns, y[i::count]) for i in range(count)]
         self._first = True
 
     def reset(self) -> None:
@@ -113,11 +123,11 @@ class Kernel:
 
     def push(self, samples: "array[int]", start: int, frames: int, due: int) -> None:
         stride = len(self._channels)
-        source = start * stride
-        at = self._p["window"] - due
-        for channel in self._channels:
-            channel.filter(samples, source, stride, at, at + frames)
-            source += 1
+        position = self._p["window"] - due
+        block = memoryview(samples)[start * stride : (start + frames) * stride]
+        out = self._frames[position * stride :]
+        for i in range(stride):
+            self._channels[i].filter(block, out, i, position)
 
     def measure(self, record: "array[int]") -> None:
         p = self._p
@@ -130,8 +140,9 @@ class Kernel:
             record[at] = self._state(channel.marks, line)
             record[at + 1] = self._entropy(channel, fresh)
             record[at + 4] = self._rhythm(channel.y)
-            channel.samples[: p["window"] - hop] = channel.samples[hop:]
             at += 5
+        kept = self._frames[hop * len(self._channels) :]
+        self._frames[: len(kept)] = kept
 
     def _state(self, marks: "array[int]", line: int) -> int:
         p = self._p
@@ -200,18 +211,32 @@ class Kernel:
         span = p["window"] - delay
         first = (span - 1) % stride
         up = y[first + delay :: stride] >= y[first:span:stride]
-        end = len(up)
-        length = end - longest
-        recent = up[longest:]
-        differing = {}
+        shortest = p["period_min"]
+        half = (shortest + 1) >> 1
+        whole = _differing(up, longest, shortest, longest)
+        halves = _differing(up, longest, half, (longest + 1) >> 1)
+        length = len(up) - longest
         best = -length
-        for period in range(p["period_min"], longest + 1):
-            half = (period + 1) >> 1
-            for lag in (half, period):
-                if lag not in differing:
-                    differing[lag] = sum((recent != up[longest - lag : end - lag]).tobytes())
-            best = max(best, differing[half] - differing[period])
+        for period in range(shortest, longest + 1):
+            found = halves[half - 1 - ((period + 1) >> 1)] - whole[shortest - 1 - period]
+            if found > best:
+                best = found
         return (best << 15) // length
+
+
+def _differing(up: "np.ndarray", start: int, least: int, most: int) -> "array[int]":
+    """Count the bits from `start` on that differ from those a lag earlier, longest lag first."""
+    lags = most - least + 1
+    total = np.zeros(lags, dtype=np.uint16)
+    for at in range(start, len(up), _ROW):
+        recent = up[at : at + _ROW]
+        width = len(recent)
+        earlier = bytes(up[at - most : at - least + width].tobytes())
+        # Repeated, and read in rows one longer than itself, each row starts a bit later.
+        row = len(earlier) + 1
+        repeated = np.frombuffer(earlier * (lags + 1), dtype=np.uint8, count=lags * row)
+        total += np.sum(repeated.reshape((lags, row))[:, :width] != recent, axis=1)
+    return array("H", total.tobytes())
 
 
 def _distance(y: "np.ndarray", start: int, end: int, lag: int) -> int:

@@ -1,7 +1,8 @@
 """The kernel for boards with a native emitter. It allocates nothing once it is built.
 
 The unix port has 64-bit words and reads ptr32 and ptr16 without their sign, so whatever may be
-negative is stored with a bias, or masked and re-signed after it is read.
+negative is stored with a bias, or masked and re-signed after it is read. Viper does not take
+`-> None`, so a function with nothing to say returns 0.
 """
 
 import micropython
@@ -138,13 +139,14 @@ class Kernel:
 
 
 @micropython.viper
-def _fill(halves: ptr16, length: int, value: int):  # noqa: ANN202
+def _fill(halves: ptr16, length: int, value: int) -> int:
     for i in range(length):
         halves[i] = value
+    return 0
 
 
 @micropython.viper
-def _fill_shrink(shrink: ptr16, kinds: int, order: int):  # noqa: ANN202
+def _fill_shrink(shrink: ptr16, kinds: int, order: int) -> int:
     """For each pattern, work out the code of what is left when its oldest sample goes.
 
     A code is the sum of j! times the number of samples before sample j that are larger than it.
@@ -164,6 +166,7 @@ def _fill_shrink(shrink: ptr16, kinds: int, order: int):  # noqa: ANN202
             left += above * weight
             weight *= j
         shrink[code] = left
+    return 0
 
 
 @micropython.viper
@@ -178,7 +181,7 @@ def _push(
     codes: ptr16,
     counts: ptr16,
     shrink: ptr16,
-):  # noqa: ANN202
+) -> int:
     """Filter one channel's samples, and slide its line length and pattern counts along."""
     stride = settings[_CHANNELS]
     shift = settings[_SHIFT]
@@ -277,6 +280,7 @@ def _push(
     state[_H2] = h2 + _BIAS
     state[_Y1] = y1 + _BIAS
     state[_Y2] = y2 + _BIAS
+    return 0
 
 
 @micropython.viper
