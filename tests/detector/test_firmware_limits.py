@@ -97,7 +97,7 @@ d.finish()
 @pytest.mark.parametrize("kernel", ["ulab", "viper"])
 @pytest.mark.parametrize("stuck", [False, True])
 def test_nothing_but_the_window_number_grows_with_time(kernel, stuck):
-    """On a repeating input the whole state repeats, so a month holds nothing that a minute lacks."""
+    """On a repeating input the whole state repeats, so a month is no different from a minute."""
     p = design(Profile(baseline_s=0.5), 64, 1)._replace(window=64, hop=32, settle=8)
     period = np.random.default_rng(0).integers(-9000, 9000, (128, 1), dtype=np.int32)
     period[:] = 777 if stuck else period
