@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard $(addprefix cython_kernels/pervigil_kernels/*.,pyx pxd pxi h))
+KERNELS := $(shell find cython_kernels sim -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
 
 .PHONY: demo test lint install check-wheel clean
 
@@ -23,7 +23,8 @@ check-wheel: install
 	$(BIN)/python tests/check_wheel.py
 
 clean:
-	rm -rf build dist $(VENV)/.compiled cython_kernels/pervigil_kernels/*.so
+	rm -rf build dist $(VENV)/.compiled
+	find cython_kernels sim -name '*.so' -delete
 
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

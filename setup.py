@@ -8,7 +8,9 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
-KERNELS = Path("cython_kernels/pervigil_kernels")
+SOURCES = sorted(
+    source for root in ("cython_kernels", "sim") for source in Path(root).rglob("*.pyx")
+)
 
 
 class BuildKernels(build_ext):
@@ -36,8 +38,8 @@ setup(
     cmdclass={"build_ext": BuildKernels, "build_py": BuildWithFirmware},
     ext_modules=cythonize(
         [
-            Extension(f"pervigil_kernels.{source.stem}", [source.as_posix()])
-            for source in sorted(KERNELS.glob("*.pyx"))
+            Extension(".".join(source.with_suffix("").parts[1:]), [source.as_posix()])
+            for source in SOURCES
         ],
         build_dir="build/cython",
     ),
