@@ -56,6 +56,8 @@ class Decoder:
         last = len(parts) - 1
         for i in range(last + 1):
             part = parts[i]
+            if not part and 0 < i < last:
+                continue  # padding, the most common part by far
             if self._skipping:
                 self._skipping = i == last
                 continue
@@ -68,7 +70,7 @@ class Decoder:
                 self._skipping = i == last
             elif i == last:
                 self.pending = part
-            elif size > 2:  # anything shorter is padding or a promise
+            elif size > 2:  # anything shorter is a promise, or a scrap
                 body = part.replace(b"}^", FLAG).replace(b"}]", b"}")
                 sound = 6 <= len(body) <= MAX_FRAME and crc32(body) == _RESIDUE
                 found.append(body[:-4] if sound else CORRUPT)

@@ -16,7 +16,7 @@ class StdioPort:
 
     def __init__(self) -> None:
         self.closed = False
-        self._read = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
+        self._read = sys.stdin.buffer.readinto  # type: ignore[union-attr]
         self._write = sys.stdout.buffer.write
         poller = select.poll()
         poller.register(sys.stdin, select.POLLIN)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     Report = Callable[[array[int]], None]
 
 # Heap left over for the copies that a frame goes through.
-_RESERVE = 5000
+_RESERVE = 6000
 
 
 def free_memory() -> int:

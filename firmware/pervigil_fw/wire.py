@@ -8,7 +8,7 @@ PROTOCOL = 1
 FIRMWARE = "0.1.0"
 
 MAX_PAYLOAD = 768
-MAX_SAMPLES = 256
+MAX_SAMPLES = MAX_PAYLOAD // 2
 
 # Sequence numbers are the 32 printable bytes from "@" on.
 SEQUENCE_BASE = 0x40

@@ -12,12 +12,13 @@ from pervigil.device import Device, Reports
 from pervigil.errors import InputError
 from pervigil.parameters import Parameters
 from pervigil_fw.records import CHANNEL_FIELDS, EVENT_FIELDS, WINDOW_FIELDS
+from pervigil_fw.wire import MAX_SAMPLES
 from pervigil_kernels import Detector
 
 __all__ = ["Mismatch", "Outcome", "replay"]
 
 # Samples between two comparisons when unpaced, and seconds between two when paced.
-_PIECE = 2048
+_PIECE = 8 * MAX_SAMPLES
 _TICK = 0.05
 
 

@@ -3,6 +3,7 @@
 import itertools
 import random
 import struct
+import time
 
 import pytest
 
@@ -59,6 +60,22 @@ def test_a_board_left_waiting_for_half_a_block_is_freed(board):
 
 def test_everything_arriving_twice_is_run_once(board):
     replay_across(board, outgoing=lambda data: data * 2)
+
+
+def test_a_reader_that_stalls_past_the_timeout_and_loses_the_reply_carries_on(board, monkeypatch):
+    line = Line(board.port)
+
+    def stall(data):
+        if data:
+            line.incoming = lambda data: data
+            time.sleep(2.2)
+            line.reset_input_buffer()
+        return b""
+
+    with Device(line, timeout=20) as device:
+        monkeypatch.setattr(device, "_patience", 2)
+        line.incoming = stall
+        assert device.identify().kernels == (board.kind,)
 
 
 def test_a_board_that_goes_silent_ends_the_session(board, monkeypatch):

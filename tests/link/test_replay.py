@@ -1,5 +1,6 @@
 import itertools
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -127,3 +128,10 @@ def test_a_mismatch_reads_as_a_sentence():
     mismatch = Mismatch("window", 7, 1, "entropy", 10, 11)
     assert mismatch.describe(("A", "B")) == "window 7, channel B, field entropy: board 10, host 11"
     assert str(Mismatch("event", 0, None, "kind", None, 1)) == "event 0: only the host reported it"
+
+
+def test_the_example_in_the_manual_runs():
+    page = (Path(__file__).parents[2] / "docs" / "device.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.split("```python\n")[1].split("```")[0], names)  # noqa: S102
+    assert names["outcome"].windows == 17

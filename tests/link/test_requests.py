@@ -143,8 +143,10 @@ def test_bad_requests_are_refused_by_code(bare):
     assert code(bare.send(wire.CONFIGURE, wire.field(wire.TAG_KERNEL, b"\xff"))) == wire.INVALID
     bare.send(wire.START)
     assert code(bare.send(wire.SAMPLES_24, bytes(9))) == wire.INVALID
-    assert code(bare.send(wire.SAMPLES_16, bytes(4 * 129))) == wire.INVALID
-    assert bare.send(wire.SAMPLES_16, bytes(4 * 128))[0] == wire.DONE
+    bare.send(wire.CONFIGURE, packed(defaults(hop=1)))
+    (block,) = struct.unpack("<i", dict(bare.send(wire.START)[1])[wire.TAG_BLOCK])
+    assert code(bare.send(wire.SAMPLES_16, bytes(4 * block + 4))) == wire.INVALID
+    assert bare.send(wire.SAMPLES_16, bytes(4 * block))[0] == wire.DONE
 
 
 def test_random_requests_never_fault(bare):

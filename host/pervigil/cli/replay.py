@@ -95,7 +95,7 @@ def _conclude(outcome: "Outcome", job: "Job") -> None:
         return
     when = ""
     if mismatch.record == "window":
-        when = f" (from {job.start + mismatch.number * job.parameters.hop / job.rate:.2f} s)"
+        when = f" (window at {job.start + mismatch.number * job.parameters.hop / job.rate:.2f} s)"
     raise PervigilError(
         f"board and host differ in {outcome.differing_windows} of {outcome.windows} windows and "
         f"{outcome.differing_events} of {outcome.events} events; "

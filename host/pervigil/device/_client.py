@@ -17,8 +17,7 @@ from pervigil.errors import InputError
 from pervigil.parameters import Parameters
 from pervigil_fw import params, records, wire
 
-# Seconds, for a board that has said hello. They allow for the emulated Pico, which is 30 times
-# slower than life and may have to compile a kernel when it is configured.
+# Seconds, for a board that has said hello. It may have to compile a kernel to build a detector.
 _PATIENCE = 10.0
 _PATIENCE_TO_BUILD = 120.0
 _PATIENCE_TO_LEAVE = 2.0
@@ -149,9 +148,10 @@ class Device:
         counts = self._checked(samples)
         reply: _Fields = []
         while len(counts):
-            block, counts = counts[: self._block], counts[self._block :]
+            kind, payload, frames = _packed(counts[: self._block])
+            counts = counts[frames:]
             resends = self.resends
-            reply += self._ask(*_packed(block))
+            reply += self._ask(kind, payload)
             # On a bad line, short frames get through more often.
             if self.resends > resends:
                 self._block = max(self._block * 3 // 4, self._longest // 8, 1)
@@ -212,11 +212,12 @@ class Device:
         )
 
 
-def _packed(block: NDArray[np.int32]) -> tuple[int, bytes]:
-    """Return the shortest request that carries these samples."""
+def _packed(block: NDArray[np.int32]) -> tuple[int, bytes, int]:
+    """Return a request's kind and payload, and how many of the block's frames fit in it."""
     if block.min() >= -0x8000 and block.max() < 0x8000:
-        return wire.SAMPLES_16, block.astype("<i2").tobytes()
-    return wire.SAMPLES_24, block.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+        return wire.SAMPLES_16, block.astype("<i2").tobytes(), len(block)
+    block = block[: wire.MAX_PAYLOAD // (3 * block.shape[1])]
+    return wire.SAMPLES_24, block.view(np.uint8).reshape(-1, 4)[:, :3].tobytes(), len(block)
 
 
 def _text(found: dict[int, bytes], tag: int) -> str:

@@ -1,5 +1,6 @@
 """The host's end of the link: one request at a time, repeated until the board has run it once."""
 
+import math
 import random
 import time
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ _LONGEST_WAIT = 2.0
 _FILLER = framing.FLAG * (framing.MAX_PROMISE * framing.PROMISE_UNIT)
 _PRINTABLE = bytes(range(0x20, 0x7F))
 _LETTERS = bytes(range(0x41, 0x5B))
+# Not the shared generator: a caller's seed must neither repeat our tokens nor be disturbed by them.
+_RANDOM = random.Random()
 
 
 def harmless(kind: int, sequence: int, size: int = 4) -> tuple[bytes, bytes]:
@@ -31,16 +34,35 @@ def harmless(kind: int, sequence: int, size: int = 4) -> tuple[bytes, bytes]:
             return token, frame
 
 
-# Not the shared generator: a caller's seed must neither repeat our tokens nor be disturbed by them.
-_RANDOM = random.Random()
-
-
 def promised(frame: bytes) -> bytes:
     """Put a promise of its length before a frame, so that the board can read it in one call."""
     units = min(-(-len(frame) // framing.PROMISE_UNIT), framing.MAX_PROMISE)
     # Sending a little more than was promised keeps a dropped byte from blocking the board.
     padded = frame.ljust(units * framing.PROMISE_UNIT + 3, framing.FLAG)
     return framing.FLAG + bytes((0x80 + units, 0xFF - units)) + padded
+
+
+class _Pace:
+    """How long this board takes to answer. Boards differ a thousandfold, so no constant will do."""
+
+    def __init__(self) -> None:
+        self._usual: dict[int, float] = {}  # a recent longest time for each kind of request
+        self._quickest = math.inf
+
+    def learn(self, kind: int, seconds: float) -> None:
+        self._usual[kind] = max(seconds, 0.9 * self._usual.get(kind, 0))
+        self._quickest = min(self._quickest, seconds)
+
+    def first_wait(self, kind: int) -> float:
+        """Return the seconds of silence after which to probe."""
+        return max(_SHORTEST_WAIT, 2 * self._usual[kind]) if kind in self._usual else _FIRST_WAIT
+
+    def allowance(self, kind: int) -> float:
+        """Return the seconds to add to a timeout."""
+        if kind == wire.LEAVE or not self._usual:
+            return 0
+        # The quickest answer tells an emulated board from a real one before any slow request has.
+        return min(1000 * self._quickest, 120) + 10 * self._usual.get(kind, 0)
 
 
 class Link:
@@ -53,7 +75,7 @@ class Link:
         self._decoder = framing.Decoder()
         self._sequence = wire.SEQUENCE_BASE
         self._in_step = False
-        self._usual: dict[int, float] = {}  # a recent longest time for each kind of request
+        self._pace = _Pace()
         port.timeout = _READ_TIMEOUT
         port.write_timeout = timeout
         try:
@@ -134,10 +156,10 @@ class Link:
         After damage or silence we send a short probe, not the frame. The board answers a probe
         with its kept reply or with MISSED, so a slow board is never sent a block twice.
         """
-        usual = self._usual.get(kind)
-        first_wait = _FIRST_WAIT if usual is None else max(_SHORTEST_WAIT, 2 * usual)
-        timeout += 10 * (usual or 0)
-        began = time.monotonic()
+        first_wait = self._pace.first_wait(kind)
+        timeout += self._pace.allowance(kind)
+        began = now = time.monotonic()
+        waited = 0.0
         wait, due = first_wait, began + first_wait
         probes: set[bytes] = set()  # those sent since the frame last was
         silences = 0
@@ -152,7 +174,7 @@ class Link:
                     continue
                 elif reply[0] in (wire.DONE, wire.REFUSED):
                     if clean:
-                        self._usual[kind] = max(time.monotonic() - began, 0.9 * (usual or 0))
+                        self._pace.learn(kind, time.monotonic() - began)
                     return reply
                 elif reply[0] == wire.NO_SESSION:
                     raise DeviceError(f"the board on {self.name} has restarted")
@@ -162,8 +184,10 @@ class Link:
                     self._port.write(frame)
                     wait, due = first_wait, time.monotonic() + first_wait
                     silences, clean = 0, False
-            now = time.monotonic()
-            if now - began > timeout:
+            before, now = now, time.monotonic()
+            # Time in which this process was suspended is not the board's silence.
+            waited += min(now - before, _FIRST_WAIT)
+            if waited > timeout:
                 if kind == wire.LEAVE and silences:
                     return bytes((wire.DONE, self._sequence))  # its last reply was lost
                 raise DeviceError(f"the board on {self.name} has not answered for {timeout:.0f} s")
@@ -187,5 +211,5 @@ class Link:
         return dict(self.fields(reply[2:])).get(wire.TAG_TOKEN)
 
     def _receive(self) -> Iterator[bytes]:
-        data = self._port.read(min(self._port.in_waiting, 4096) or 1)
+        data = self._port.read(min(self._port.in_waiting, 4096) or 1)  # type: ignore[attr-defined]
         yield from self._decoder.feed(data)
