@@ -68,7 +68,7 @@ def serve(chip: Chip) -> None:
             ready = True
             print(READY, file=sys.stderr, flush=True)
         resting = ready and idle and not fresh
-        rest = min(max((time.process_time() - start) * _REST, 0.01), 0.5) if resting else 0
+        rest = min(max((time.process_time() - start) * _REST, 0.05), 0.5) if resting else 0
         readable, writable, _ = select.select(
             [0] if len(chip.inbox) < _BUFFER else [], [1] if chip.outbox else [], [], rest
         )

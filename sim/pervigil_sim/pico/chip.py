@@ -4,28 +4,13 @@ import re
 
 from rp2040py import RP2040, USBCDC, ConsoleLogger, LogLevel
 from rp2040py.device.bootrom import BOOTROM_B1
-from rp2040py.execute_batch import execute_batch
 
 from pervigil_sim.errors import SimulatorError
+from pervigil_sim.pico._thumb import Interpreter
 from pervigil_sim.pico.image import Image
 
-_NANOS_PER_CYCLE = 8
 _ANSWER_NANOS = 2_000_000_000
-# The emulator jumps over sleep, so without a limit one run() could skip minutes.
-_SLICE_NANOS = 10_000_000
-# Instructions between updates of the clock. ticks_us lags by less than a microsecond.
-_TICK_BATCH = 32
-
-
-class _Engine:
-    """What execute_batch needs of rp2040py's Simulator, without its event loop."""
-
-    __slots__ = ("clock", "rp2040", "stopped")
-
-    def __init__(self, rp2040: RP2040) -> None:
-        self.rp2040 = rp2040
-        self.clock = rp2040.clock
-        self.stopped = False
+_SLICE_NANOS = 2_000_000
 
 
 class Chip:
@@ -42,8 +27,6 @@ class Chip:
         self._volume_start = image.filesystem_start
         mcu.on_break = self._on_break
         mcu.watchdog.on_watchdog_trigger = self._on_watchdog
-        # The main loop visits both PIO blocks after every instruction. The firmware uses neither.
-        self._pio, mcu.pio = mcu.pio, []
 
         self._cdc = USBCDC(mcu.usb_ctrl)
         self._cdc.on_serial_data = self.outbox.extend
@@ -52,8 +35,7 @@ class Chip:
         mcu.usb_ctrl.on_endpoint_read = self._on_read
         self._request: tuple[int, int] | None = None
 
-        self._engine = _Engine(mcu)
-        self._end_of_slice = mcu.clock.create_alarm(self._pause)
+        self._cpu = Interpreter(mcu)
         mcu.leave_reset()
 
     def load(self, volume: bytes) -> None:
@@ -73,16 +55,8 @@ class Chip:
 
     def run(self) -> bool:
         """Emulates a few milliseconds. Returns whether the CPU slept through most of them."""
-        clock, core = self._mcu.clock, self._mcu.core
         self._deliver()
-        nanos, cycles = clock.nanos, core.cycles
-        self._engine.stopped = False
-        self._end_of_slice.schedule(_SLICE_NANOS)
-        execute_batch(self._engine, _TICK_BATCH)
-        return bool((core.cycles - cycles) * _NANOS_PER_CYCLE * 8 < clock.nanos - nanos)
-
-    def _pause(self) -> None:
-        self._engine.stopped = True
+        return self._cpu.run(_SLICE_NANOS) < _SLICE_NANOS / 8
 
     def _on_connected(self) -> None:
         self._connected = True
@@ -105,9 +79,7 @@ class Chip:
     def _on_watchdog(self) -> None:
         mcu = self._mcu
         self._connected, self._request = False, None
-        mcu.pio = self._pio
         mcu.enter_reset(from_watchdog=True)
-        mcu.pio = []
         mcu.leave_reset()
 
     def _on_break(self, code: int) -> None:
