@@ -30,7 +30,11 @@ _DEFAULT_HEAP = 2 * 1024 * 1024
 
 def install_firmware(flash: Path, firmware: StrPath | None) -> None:
     """Copies pervigil_fw/ and main.py, from the folder `firmware` or else from this package."""
-    root = Path(pervigil_fw.__file__).parent.parent if firmware is None else Path(firmware)
+    shipped = Path(pervigil_fw.__file__).parent.parent
+    # A wheel keeps its copy of the checkout's firmware/ in the host package.
+    if (bundled := shipped / "pervigil" / "_firmware").is_dir():
+        shipped = bundled
+    root = shipped if firmware is None else Path(firmware)
     if not (root / "pervigil_fw").is_dir():
         raise SimulatorError(f"{root} holds no pervigil_fw folder")
     (flash / "pervigil_fw").mkdir(parents=True, exist_ok=True)
@@ -38,12 +42,8 @@ def install_firmware(flash: Path, firmware: StrPath | None) -> None:
         target = flash / source.relative_to(root)
         target.parent.mkdir(exist_ok=True)
         shutil.copyfile(source, target)
-    # In an installed wheel the root is site-packages, where a main.py would be somebody else's.
-    ours = firmware is not None or (root / "package.json").is_file()
-    if ours and (root / "main.py").is_file():
-        shutil.copyfile(root / "main.py", flash / "main.py")
-    else:
-        (flash / "main.py").write_text("from pervigil_fw.app import main\n\nmain()\n")
+    main = root / "main.py"
+    shutil.copyfile(main if main.is_file() else shipped / "main.py", flash / "main.py")
 
 
 def command(

@@ -4,7 +4,6 @@ import random
 import struct
 from array import array
 
-import pytest
 from rp2040py import RP2040
 
 from pervigil_sim.pico._thumb import Interpreter

@@ -36,7 +36,9 @@ def precompile(folder: Path, sources: list[Path], mpy: int) -> None:
     for source in sources:
         name = source.relative_to(folder).as_posix()
         command = [str(compiler), "-march=armv6m", "-s", name, name]
-        if subprocess.run(command, cwd=folder, capture_output=True, check=False).returncode:
+        try:
+            subprocess.run(command, cwd=folder, capture_output=True, check=True)
+        except (OSError, subprocess.CalledProcessError):
             source.with_suffix(".mpy").unlink(missing_ok=True)
         else:
             source.unlink()
