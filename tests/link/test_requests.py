@@ -231,3 +231,22 @@ def test_the_client_refuses_samples_that_it_would_garble(device, samples, reason
     device.start()
     with pytest.raises(InputError, match=reason):
         device.feed(samples)
+
+
+@pytest.mark.parametrize("kind", ["ulab", "viper"])
+def test_the_detector_is_given_the_very_samples_that_were_sent(kind, broken_firmware):
+    # Saturation in the real detector could hide a wrong bit, so this one reports its input.
+    echo = "[self._on_window(array('i', [samples[i]] * 11)) for i in range(frames)]; return"
+    firmware = broken_firmware(
+        "app.py", "stream.feed(samples, 0, frames)", f"self._stream = stream; {echo} self._reports"
+    )
+    edges = [-(2**23), 2**23 - 1, -32769, -32768, 32767, 32768, -1, 0x7E7D03]
+    wide = [*edges, *full_scale(200, 1)[:, 0].tolist()]
+    with (
+        VirtualBoard(kind, firmware=firmware) as board,
+        Device(board.port, timeout=20) as device,
+    ):
+        device.configure(defaults(1, hop=1))
+        device.start()
+        for values in (wide, [value >> 8 for value in wide]):
+            assert device.feed(np.reshape(values, (-1, 1))).windows[:, 0].tolist() == values
