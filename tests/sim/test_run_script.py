@@ -50,7 +50,6 @@ def test_clean_exit_is_no_failure(kind):
 
 
 def test_endless_script_times_out(kind):
-    run_script("ulab", "")  # so that no download counts against the timeout
     with pytest.raises(SimulatorError, match=r"did not finish within 0\.5 s"):
         run_script(kind, "while True: pass", timeout=0.5)
 
@@ -84,9 +83,9 @@ def test_pico_clock_is_emulated():
 
 
 @pytest.mark.pico
-def test_files_too_large_for_the_pico_are_refused():
+def test_files_too_large_for_the_pico_are_refused(uf2):
     with pytest.raises(SimulatorError, match="do not fit"):
-        run_script("pico", "", files={"large": bytes(2**21)})
+        run_script("pico", "", image=uf2, files={"large": bytes(2**21)})
 
 
 def test_bad_arguments_are_named(tmp_path):

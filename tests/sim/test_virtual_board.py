@@ -9,7 +9,7 @@ import pytest
 import serial
 
 from pervigil.device import Device
-from pervigil_sim import SimulatorError, VirtualBoard, run_script
+from pervigil_sim import SimulatorError, VirtualBoard
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
@@ -128,7 +128,6 @@ def test_ulab_board_collects_its_garbage(echo):
 @linux
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_board_command_serves_the_firmware_and_leaves_nothing(kind, number, tmp_path):
-    run_script(kind, "")  # skips if there is no such board here
     with subprocess.Popen(
         [sys.executable, "-m", "pervigil", "board", kind],
         stdout=subprocess.PIPE,
