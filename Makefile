@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell find cython_kernels sim -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
 
-.PHONY: demo test lint install check-wheel clean
+.PHONY: demo test bench lint install check-wheel clean
 
 demo: install
 	$(BIN)/pervigil demo
 
 test: lint
 	$(BIN)/pytest -n auto $(PYTEST_ARGS)
+
+bench: install
+	$(BIN)/pip install --quiet --disable-pip-version-check neurokit2
+	$(BIN)/python -m benchmarks
 
 lint: install
 	$(BIN)/ruff check .

@@ -15,6 +15,10 @@ HAS_VIPER_WHEEL = sys.platform == "darwin" or (sys.platform, platform.machine())
 )
 
 
+def pytest_addoption(parser):
+    parser.addoption("--port", help="run the conformance suite against the board on this port")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings. CI must have it."""

@@ -9,10 +9,21 @@ from typing import TYPE_CHECKING
 from pervigil.errors import InputError, PervigilError
 
 if TYPE_CHECKING:
+    from pervigil.annotations import read_annotations
     from pervigil.detection import Detection, detect
     from pervigil.events import Event
+    from pervigil.ordinal import (
+        entropy,
+        entropy_grid,
+        lempel_ziv,
+        pattern_codes,
+        pattern_counts,
+        tsallis_entropy,
+        weighted_entropy,
+    )
     from pervigil.profile import Profile, load_profile
     from pervigil.recordings import Recording, read
+    from pervigil.scoring import score
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,8 +34,17 @@ __all__ = [
     "Profile",
     "Recording",
     "detect",
+    "entropy",
+    "entropy_grid",
+    "lempel_ziv",
     "load_profile",
+    "pattern_codes",
+    "pattern_counts",
     "read",
+    "read_annotations",
+    "score",
+    "tsallis_entropy",
+    "weighted_entropy",
 ]
 
 _MODULES = {
@@ -33,8 +53,17 @@ _MODULES = {
     "Profile": "profile",
     "Recording": "recordings",
     "detect": "detection",
+    "entropy": "ordinal",
+    "entropy_grid": "ordinal",
+    "lempel_ziv": "ordinal",
     "load_profile": "profile",
+    "pattern_codes": "ordinal",
+    "pattern_counts": "ordinal",
     "read": "recordings",
+    "read_annotations": "annotations",
+    "score": "scoring",
+    "tsallis_entropy": "ordinal",
+    "weighted_entropy": "ordinal",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

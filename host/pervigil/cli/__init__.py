@@ -23,8 +23,16 @@ COMMANDS = {
     "detect": "find seizures in a recording, on this computer",
     "replay": "stream a recording into a board, and check its results bit for bit",
     "board": "run a virtual board behind a serial port",
+    "deploy": "install the firmware on a board, and verify it",
     "info": "show what a board is and the parameters that it holds",
     "configure": "send a profile to a board",
+    "monitor": "watch a board's entropy, signal and alarms, and record its EEG",
+    "collect": "merge a board's event log into an events file",
+    "score": "compare detections with reference marks",
+    "tune": "fit a profile to a patient's annotated recordings",
+    "report": "write one HTML page about a recording",
+    "batch": "find seizures in every recording of a folder",
+    "study": "run a published method on recordings",
 }
 
 
