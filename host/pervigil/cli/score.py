@@ -1,0 +1,40 @@
+"""pervigil score: detections against reference marks."""
+
+import argparse
+import json
+
+from pervigil.cli.options import note
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    add = parser.add_argument
+    add("detected", metavar="DETECTED", help="an events file, as detect and collect write it")
+    add(
+        "reference",
+        metavar="REFERENCE",
+        help="the true seizures: an events file, an annotated EDF+ or BDF+, or a CHB-MIT summary",
+    )
+    add("--recording", metavar="NAME", help="the entry to take from a CHB-MIT summary")
+    add("--duration", type=float, metavar="S", help="the recording's length (default: the files')")
+    add("--start", type=float, metavar="S", help="score from this second, as given to detect")
+    add("--stop", type=float, metavar="S", help="score up to this second, as given to detect")
+    add("--json", action="store_true", help="print the score as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Score, and print the figures."""
+    from pervigil.annotations import read_annotations
+    from pervigil.scoring import score
+
+    detected = read_annotations(args.detected, args.recording)
+    reference = read_annotations(args.reference, args.recording)
+    result = score(detected, reference, args.duration, start=args.start, stop=args.stop)
+    if result.duration is None:
+        note("Neither file states the recording's length: give --duration for false alarm rates")
+    if args.json:
+        print(json.dumps(result.as_dict(), indent=2, allow_nan=False))
+    else:
+        for label, text in result.rows():
+            print(f"{label:<22}{text}")
+    return 0

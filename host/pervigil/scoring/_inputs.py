@@ -1,0 +1,65 @@
+"""Whatever holds seizures, as plain spans on one clock."""
+
+import math
+import os
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+from pervigil.annotations import Mark, Marks, read_annotations
+from pervigil.detection import Detection
+from pervigil.errors import InputError
+from pervigil.events import Event
+from pervigil.output import StrPath
+
+Scorable: TypeAlias = StrPath | Marks | Detection | Iterable[Event | Mark]
+
+
+class Span(NamedTuple):
+    """A seizure or a detection, in seconds."""
+
+    onset: float
+    end: float
+    alarm: float | None = None
+
+    def overlaps(self, other: "Span") -> bool:
+        """Spans that only touch do not overlap, unless one of them is a mere instant."""
+        shared = min(self.end, other.end) - max(self.onset, other.onset)
+        return shared > 0 or (shared == 0 and (self.onset == self.end or other.onset == other.end))
+
+
+class Side(NamedTuple):
+    """One side of a comparison. `start` and `stop` bound what was analysed, where that is known."""
+
+    spans: list[Span]
+    duration: float | None = None
+    start: float = 0.0
+    stop: float | None = None
+
+
+def gather(source: Scorable) -> Side:
+    """Return a source's seizures in order, with what it knows of the recording's length."""
+    if isinstance(source, str | os.PathLike):
+        source = read_annotations(source)
+    if isinstance(source, Marks):
+        return Side(_spans(source.seizures), source.duration)
+    if isinstance(source, Detection):
+        windows, duration = source.windows, source._recording.duration
+        start, stop = float(windows.start[0]), float(windows.end[-1])
+        # The samples after the last whole window do not make a recording a part of itself.
+        whole = duration - stop < windows.end[0] - start
+        return Side(_spans(source.events), duration, start, None if whole else stop)
+    if not isinstance(source, Iterable):
+        raise InputError(f"expected a path, marks or events to score, not {type(source).__name__}")
+    return Side(_spans(source))
+
+
+def _spans(items: Iterable[Event | Mark]) -> list[Span]:
+    spans = []
+    for item in items:
+        if not isinstance(item, Event | Mark):
+            raise InputError(f"expected an Event or a Mark to score, not {type(item).__name__}")
+        alarm = None if item.alarm is None else float(item.alarm)
+        if not math.isfinite(item.onset + item.duration + (alarm or 0)) or item.duration < 0:
+            raise InputError(f"cannot score {item}: a time is not finite, or it lasts below 0 s")
+        spans.append(Span(float(item.onset), float(item.onset + item.duration), alarm))
+    return sorted(spans, key=lambda span: span[:2])
