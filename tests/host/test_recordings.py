@@ -93,15 +93,14 @@ def test_a_gap_is_never_closed_silently(tmp_path):
     path = patch(write(tmp_path / "x.edf", signal("Cz", A), annotations=[]), 192, b"EDF+D")
     assert_allclose(load(path), [A], atol=STEP)
     patch(path, path.read_bytes().rindex(b"+9\x14\x14"), b"+99\x14\x14")
-    with pytest.raises(InputError, match=r"EDF\+D with gaps \(90 s"):
-        pervigil.read(path)
+    expected = np.insert(A, 9 * RATE, np.full(90 * RATE, np.nan))
+    assert_allclose(load(path), [expected], atol=STEP)
 
 
 @pytest.mark.parametrize(
     ("offset", "content", "message"),
     [
-        (0, b"<html>", "not in EDF format"),
-        (0, b"\xffBIOSEMI", "this is BDF"),
+        (0, b"<html>", "not in EDF or BDF format"),
         (244, b"0       ", "record duration is 0"),
         (244, b"nan     ", "not a number"),
         (252, b"9999", "does not fit its 9999 signals"),

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, TypeAlias
 from pervigil.errors import InputError
 from pervigil.recordings.base import Recording
 from pervigil.recordings.edf import EdfRecording
+from pervigil.recordings.formats import is_recording
 from pervigil.recordings.memory import RawRecording
+from pervigil.text import reading
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
-__all__ = ["READERS", "Recording", "Source", "read"]
+__all__ = ["READERS", "Recording", "Source", "is_recording", "read"]
 
 Source: TypeAlias = "str | os.PathLike[str] | BaseRaw"
 
@@ -40,12 +42,7 @@ def read(source: Source, *, rate: float | None = None) -> Recording:
             raise InputError(f"expected a path or an MNE Raw, not {type(source).__name__}")
         return RawRecording(source, rate)
     path = Path(source)
-    try:
-        if not path.is_file():
-            problem = "is a folder" if path.is_dir() else "is not a regular file"
-            raise InputError(f"{path} {problem}" if path.exists() else f"{path}: no such file")
+    with reading(path):
         if path.suffix.lower() not in READERS:
             raise InputError(f"{path}: unknown format; expected {' or '.join(READERS)}")
         return READERS[path.suffix.lower()](path, rate)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error

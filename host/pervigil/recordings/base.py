@@ -15,6 +15,7 @@ from pervigil.errors import InputError
 
 Microvolts: TypeAlias = NDArray[np.float64]
 Reader: TypeAlias = Callable[[int, int], Microvolts]
+Note: TypeAlias = tuple[float, float, str]  # onset, duration, text
 
 # Long enough to hide a reader's cost per call, short enough to stay in the CPU's cache.
 BLOCK = 65536

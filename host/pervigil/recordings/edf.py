@@ -1,76 +1,136 @@
-"""EDF, EDF+ and BDF files, read through MNE."""
+"""EDF, EDF+, BDF and BDF+ files.
 
+The samples are decoded here, because MNE resamples channels of different rates to one, closes the
+gaps of EDF+D and takes an unknown unit for volts, and edfio holds a whole BDF file in memory.
+"""
+
+import contextlib
 import warnings
 from collections.abc import Sequence
+from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pervigil.channels import Channel, which_are_eeg
 from pervigil.errors import InputError
-from pervigil.recordings.base import Microvolts, Reader, Recording
+from pervigil.recordings.base import Microvolts, Note, Reader, Recording
 from pervigil.recordings.edf_header import Signal, read_header
+from pervigil.recordings.edf_notes import read_notes, record_time, stretches
+from pervigil.recordings.gaps import Timeline
+from pervigil.recordings.units import microvolts_per
+from pervigil.text import reading
 
-# Headers should be ASCII, but "µ" turns up in these encodings.
-_MICRO = ["u", "µ", *(mu.decode("latin-1") for mu in (b"\xc2\xb5", b"\xce\xbc", b"\x83\xca"))]
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "nv": 1e-3} | {f"{mu}v".lower(): 1.0 for mu in _MICRO}
+# Records are read this many bytes at a time, so that they are still in the cache when decoded.
+_BATCH = 1 << 19
 
 
 class EdfRecording(Recording):
-    """A file of which only the header is read until samples are asked for."""
+    """A file of which only the header and the records' times are read until samples are needed."""
 
     def __init__(self, path: Path, rate: float | None = None) -> None:
-        header = read_header(path)
+        with path.open("rb", buffering=0) as file:
+            header = read_header(file)
+            if not header.signals:
+                raise ValueError("it holds annotations, but no signal")
+            runs = stretches(file, header, str(path))
+            started = header.started
+            with contextlib.suppress(OverflowError):
+                started = started and started + timedelta(seconds=record_time(file, header, 0) or 0)
+        self._path = path.absolute()
+        self._header = header
+        self._timelines = {
+            n: Timeline(
+                [record * n for record, _ in runs],
+                [round(second * n / header.record_seconds) for _, second in runs],
+                header.records * n,
+            )
+            for n in {signal.samples_per_record for signal in header.signals}
+        }
         named_eeg = which_are_eeg([signal.label for signal in header.signals])
         channels = [
             Channel(
                 signal.label,
                 signal.samples_per_record / header.record_seconds,
-                signal.samples_per_record * header.records,
-                eeg and signal.scaled and (not signal.unit or signal.unit.lower() in _MICROVOLTS),
+                self._timelines[signal.samples_per_record].samples,
+                eeg and bool(signal.gain and (not signal.unit or microvolts_per(signal.unit))),
             )
             for signal, eeg in zip(header.signals, named_eeg, strict=True)
         ]
-        super().__init__(str(path), channels, header.started, rate)
-        self._path = path.absolute()
-        self._signals = header.signals
+        super().__init__(str(path), channels, started, rate)
+        header.warn_if_miscounted(self.name)
 
     def _reader(self, positions: Sequence[int]) -> Reader:
-        scale = np.array([self._microvolts_per_unit(self._signals[i]) for i in positions])
-        # MNE resamples all that it opens to the fastest channel, so it opens only the chosen ones.
-        labels = {self._signals[i].label for i in positions}
-        opened = [i for i, signal in enumerate(self._signals) if signal.label in labels]
-        picks = [opened.index(i) for i in positions]
-        raw = self._open(sorted(labels))
-        if raw.n_times != self.channels[positions[0]].samples:
-            raise InputError(f"{self.name} has changed, or has one label at two sampling rates")
-        # MNE knows few spellings of a unit, and has no public word on the factor that it applied.
-        scale /= raw._raw_extras[0]["units"][picks]
+        header = self._header
+        signals = [header.signals[i] for i in positions]
+        scales = np.array([self._scale(signal) for signal in signals])
+        n = signals[0].samples_per_record
 
         def read(first: int, end: int) -> Microvolts:
-            block: Microvolts = raw.get_data(picks, first, end, verbose="error")
-            block *= scale[:, np.newaxis]
+            block = np.empty((len(signals), end - first))
+            with reading(self._path):
+                block[:] = self._integers(signals, first, end)
+            block *= scales[:, :1]
+            block += scales[:, 1:]
             return block
 
-        return read
+        return self._timelines[n].spread(read, len(signals))
 
-    def _open(self, labels: list[str]) -> Any:
-        import mne
+    def _integers(self, signals: Sequence[Signal], first: int, end: int) -> NDArray[np.integer]:
+        """Return a range of the stored samples of signals that share a rate."""
+        header, n = self._header, signals[0].samples_per_record
+        width = header.sample_bytes
+        low, high = first // n, -(-end // n)
+        with self._path.open("rb", buffering=0) as file:
 
-        reader = mne.io.read_raw_bdf if self._path.suffix.lower() == ".bdf" else mne.io.read_raw_edf
-        try:
-            # Latin-1 decodes any byte, so no annotation can keep the signals from being read.
-            return reader(
-                self._path, include=labels, stim_channel=None, encoding="latin1", verbose="error"
-            )
-        except Exception as error:  # MNE has no one type for a damaged file
-            raise InputError(f"{self.name}: MNE cannot read it: {error}") from error
+            def fill(target: NDArray[np.uint8], record: int, position: int = 0) -> None:
+                file.seek(header.size + record * header.record_bytes + position)
+                if file.readinto(target.data) != target.size:
+                    raise ValueError("the file has become shorter since it was opened")
 
-    def _microvolts_per_unit(self, signal: Signal) -> float:
-        if not signal.scaled:
+            if header.record_bytes > _BATCH:
+                raw = np.empty((len(signals), (end - first) * width), np.uint8)
+                for record in range(low, high):
+                    a, b = max(first, record * n), min(end, (record + 1) * n)
+                    for row, signal in zip(raw, signals, strict=True):
+                        part = row[(a - first) * width : (b - first) * width]
+                        fill(part, record, signal.position + (a - record * n) * width)
+            else:
+                raw = np.empty((len(signals), high - low, n * width), np.uint8)
+                batch = np.empty((_BATCH // header.record_bytes, header.record_bytes), np.uint8)
+                for record in range(low, high, len(batch)):
+                    records = batch[: high - record]
+                    fill(records, record)
+                    for row, signal in zip(raw, signals, strict=True):
+                        part = records[:, signal.position : signal.position + n * width]
+                        row[record - low : record - low + len(records)] = part
+                raw = raw.reshape(len(signals), -1)
+                raw = raw[:, (first - low * n) * width : (end - low * n) * width]
+        if width == 2:
+            return raw.view("<i2")
+        padded = np.zeros((len(signals), end - first, 4), np.uint8)
+        padded[..., 1:] = raw.reshape(len(signals), -1, 3)
+        return padded.view("<i4")[..., 0] >> 8
+
+    def _scale(self, signal: Signal) -> tuple[float, float]:
+        """Return the gain and the offset that give microvolts."""
+        if not signal.gain:
             raise InputError(f"{self.name}: the header gives {signal.label} an empty range")
-        if signal.unit.lower() not in _MICROVOLTS:
+        factor = microvolts_per(signal.unit)
+        if factor is None:
             unit = f"the unit {signal.unit}" if signal.unit else "no unit"
             warnings.warn(f"{signal.label} has {unit}: taking its values as µV", stacklevel=2)
-        return _MICROVOLTS.get(signal.unit.lower(), 1.0)
+        return signal.gain * (factor or 1), signal.offset * (factor or 1)
+
+
+def read_edf_notes(path: Path) -> tuple[list[Note], float | None]:
+    """Return a file's annotations, and its length in seconds if it holds signals."""
+    with path.open("rb", buffering=0) as file:
+        header = read_header(file)
+        header.warn_if_miscounted(str(path))
+        duration = None
+        if header.signals:
+            record, second = stretches(file, header, str(path))[-1]
+            duration = second + (header.records - record) * header.record_seconds
+        return read_notes(file, header), duration

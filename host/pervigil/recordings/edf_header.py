@@ -1,59 +1,58 @@
-"""The facts of an EDF or BDF header that MNE does not pass on, or takes on trust.
-
-MNE reports one rate for a whole file, reads an unknown unit as volts and closes the gaps of EDF+D.
-The fields are those of Kemp et al. 1992 (EDF) and Kemp and Olivan 2003 (EDF+).
-"""
+"""The header of an EDF or BDF file: Kemp et al. 1992 (EDF) and Kemp and Olivan 2003 (EDF+)."""
 
 import math
 import re
 import warnings
 from datetime import datetime
-from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from pervigil.errors import InputError
+from pervigil.text import decode
 
-_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+_ANNOTATIONS = ("edf annotations", "bdf annotations")
 # Each field is stored for all signals in turn: its offset per signal, and its width.
 _LABEL, _UNIT, _SAMPLES = (0, 16), (96, 8), (216, 8)
 _RANGES = ((104, 8), (112, 8), (120, 8), (128, 8))
+_LARGEST_RECORD = 1 << 30
 
 
 class Signal(NamedTuple):
-    """One signal. `scaled` is false if an empty range leaves its values without meaning."""
+    """One signal. Its value is `gain` × the stored integer + `offset`; no gain, no meaning."""
 
     label: str
     unit: str
+    gain: float
+    offset: float
     samples_per_record: int
-    scaled: bool
+    position: int  # of its first byte in a record
 
 
 class Header(NamedTuple):
-    """A file's ordinary signals, without annotations, and the whole records that it holds."""
+    """A file's layout. `records` counts the whole ones that it really holds."""
 
     signals: list[Signal]
+    annotations: list[Signal]
+    size: int
+    sample_bytes: int
+    record_bytes: int
     records: int
+    claimed_records: int
     record_seconds: float
+    discontinuous: bool
     started: datetime | None
 
-
-def read_header(path: Path) -> Header:
-    """Read the header and check it against the file's size. Raises InputError."""
-    with path.open("rb") as file:
-        try:
-            return _parse(file, path)
-        except ValueError as error:
-            raise InputError(f"{path}: {error}") from error
+    def warn_if_miscounted(self, name: str) -> None:
+        """Say so if the file is longer or shorter than its header claims."""
+        if self.claimed_records != self.records:
+            counts = f"{self.claimed_records} records; using the {self.records} whole ones"
+            warnings.warn(f"{name}: the header counts {counts}", stacklevel=2)
 
 
-def _parse(file: BinaryIO, path: Path) -> Header:
-    kind = path.suffix[1:].upper()
+def read_header(file: BinaryIO) -> Header:
+    """Read the header and check it against the file's size. Raises ValueError."""
     fixed = file.read(256)
-    found = {b"0": "EDF", b"\xff": "BDF"}.get(fixed[:8].lstrip()[:1])
-    if len(fixed) < 256 or found is None:
-        raise ValueError(f"not in {kind} format" if fixed else "the file is empty")
-    if found != kind:
-        raise ValueError(f"this is {found}, not {kind}: rename it to end in .{found.lower()}")
+    sample_bytes = {b"0": 2, b"\xff": 3}.get(fixed[:8].lstrip()[:1])
+    if len(fixed) < 256 or sample_bytes is None:
+        raise ValueError("not in EDF or BDF format" if fixed else "the file is empty")
     count = _count(fixed[252:256], "number of signals")
     size = 256 * (count + 1)
     if _number(fixed[184:192], "size") != size:
@@ -61,46 +60,48 @@ def _parse(file: BinaryIO, path: Path) -> Header:
     table = file.read(size - 256)
     if len(table) < size - 256:
         raise ValueError("the file ends inside its header")
-    signals = [_signal(table, count, i) for i in range(count)]
-    ordinary = [signal for signal in signals if signal.label not in _ANNOTATIONS]
-    if not ordinary:
-        raise ValueError("it holds annotations, but no signal")
+    signals, record_bytes = [], 0
+    for i in range(count):
+        signals.append(_signal(table, count, i, record_bytes))
+        record_bytes += signals[-1].samples_per_record * sample_bytes
+    ordinary = [signal for signal in signals if signal.label.lower() not in _ANNOTATIONS]
     seconds = _number(fixed[244:252], "record duration")
-    if seconds <= 0:
+    if ordinary and seconds <= 0:
         raise ValueError(f"the header's record duration is {seconds:g} s")
-
-    widths = [signal.samples_per_record * (3 if kind == "BDF" else 2) for signal in signals]
-    records = (path.stat().st_size - size) // sum(widths)
+    records = (file.seek(0, 2) - size) // record_bytes
     if records == 0:
         raise ValueError("the file ends before its first whole data record")
-    claimed = _number(fixed[236:244], "number of records")
-    if claimed != records:
-        message = f"{path}: the header counts {claimed:.0f} records; using the {records} whole ones"
-        warnings.warn(message, stacklevel=5)
-    if fixed[193:197] == b"DF+D" and len(ordinary) < count:
-        notes = next(i for i, signal in enumerate(signals) if signal.label in _ANNOTATIONS)
-        first = size + sum(widths[:notes])
-        span = _onset(file, first + (records - 1) * sum(widths)) - _onset(file, first)
-        gaps = span - (records - 1) * seconds
-        if abs(gaps) > seconds / max(signal.samples_per_record for signal in ordinary):
-            raise ValueError(f"{kind}+D with gaps ({gaps:g} s in all) is not supported")
-    return Header(ordinary, records, seconds, _started(fixed))
+    if record_bytes > _LARGEST_RECORD:
+        raise ValueError(f"the header claims data records of {record_bytes} bytes each")
+    return Header(
+        signals=ordinary,
+        annotations=[signal for signal in signals if signal.label.lower() in _ANNOTATIONS],
+        size=size,
+        sample_bytes=sample_bytes,
+        record_bytes=record_bytes,
+        records=records,
+        claimed_records=int(_number(fixed[236:244], "number of records")),
+        record_seconds=seconds,
+        discontinuous=fixed[193:197] == b"DF+D",
+        started=_started(fixed),
+    )
 
 
-def _signal(table: bytes, count: int, i: int) -> Signal:
+def _signal(table: bytes, count: int, i: int, position: int) -> Signal:
     def field(offset: int, width: int) -> bytes:
-        return table[offset * count + i * width :][:width]
+        first = offset * count + i * width
+        return table[first : first + width]
 
-    label = field(*_LABEL).strip().decode("latin-1")
+    label, unit = (decode(field(*place).split(b"\0")[0]).strip() for place in (_LABEL, _UNIT))
     low, high, digital_low, digital_high = (
         _number(field(*place), f"range for {label}") for place in _RANGES
     )
-    return Signal(
-        label,
-        field(*_UNIT).strip(b" \0").decode("latin-1"),
-        _count(field(*_SAMPLES), f"number of samples for {label}"),
-        low != high and digital_low != digital_high,
-    )
+    gain = (high - low) / (digital_high - digital_low) if digital_low != digital_high else 0.0
+    offset = low - gain * digital_low
+    if not max(abs(gain), abs(offset)) < 1e30:
+        raise ValueError(f"the header's range for {label} is {low:g} to {high:g}")
+    samples = _count(field(*_SAMPLES), f"number of samples for {label}")
+    return Signal(label, unit, gain, offset, samples, position)
 
 
 def _number(field: bytes, what: str) -> float:
@@ -119,15 +120,6 @@ def _count(field: bytes, what: str) -> int:
     if value < 1 or not value.is_integer():
         raise ValueError(f"the header's {what} is {value:g}")
     return int(value)
-
-
-def _onset(file: BinaryIO, position: int) -> float:
-    """Return the time of a record, with which its first annotation begins."""
-    file.seek(position)
-    match = re.match(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])", file.read(64))
-    if match is None:
-        raise ValueError("a record of this discontinuous file does not state its time")
-    return float(match[0])
 
 
 def _started(fixed: bytes) -> datetime | None:
