@@ -28,55 +28,73 @@ class Decision:
     def __init__(self, p: dict[str, int], on_event: "Callable[[array[int]], None]") -> None:
         """Take the parameters by name."""
         tests = ("fall", "rise", "amplitude", "rhythm")
-        self._on = tuple(p[name + "_on"] for name in tests)
-        self._off = tuple(p[name + "_off"] for name in tests)
+        on = tuple(p[name + "_on"] for name in tests)
+        off = tuple(p[name + "_off"] for name in tests)
+        self._limits = (on, on, off, off)  # by phase
         self._confirm = p["confirm"]
         self._merge = p["merge"]
         self._span = p["baseline"]
-        self._baselines = zeros("i", p["channels"])
-        self._seen = zeros("i", p["channels"])
+        # For each channel: its bit in a mask, the usable windows seen, and its baseline.
+        self._trackers = [[1 << channel, 0, 0] for channel in range(p["channels"])]
         self._event = zeros("i", 6)
         self._on_event = on_event
         self.reset()
 
     def reset(self) -> None:
         """Forget the baselines and any open event."""
-        for channel in range(len(self._seen)):
-            self._seen[channel] = 0
+        for tracker in self._trackers:
+            tracker[1] = 0
         self._phase = PHASE_IDLE
         self._run = 0
 
     def step(self, record: "array[int]") -> int:
         """Fill in the rest of a measured window; return ONSET, OFFSET or 0."""
+        # This runs in bytecode on every board, so it avoids calls and attribute look-ups.
         usable = count = entropy = amplitude = rhythm = 0
-        for channel in range(len(self._seen)):
-            at = 6 + 5 * channel
-            if record[at]:
-                record[at + 3] = 0
-                continue
-            record[at + 3] = ratio = self._track(channel, record[at + 2])
-            usable |= 1 << channel
-            count += 1
-            entropy += record[at + 1]
-            amplitude += ratio
-            rhythm += record[at + 4]
+        at = 6
+        for tracker in self._trackers:
+            bit, seen, baseline = tracker
+            ratio = 0
+            if not record[at]:
+                level = record[at + 2]
+                level = (_LEVEL_MAX if level > _LEVEL_MAX else level or 1) << 6
+                if not seen:
+                    baseline = level
+                ratio = (level << 2) // (baseline >> 6)
+                if ratio > 65535:
+                    ratio = 65535
+                if seen < self._span:
+                    tracker[1] = seen = seen + 1
+                if level > baseline << 1:
+                    # A seizure lifts the baseline only by a creep, which still follows a new gain.
+                    tracker[2] = baseline + baseline // (seen << 3) + 1
+                else:
+                    tracker[2] = baseline + (level - baseline) // seen
+                usable |= bit
+                count += 1
+                entropy += record[at + 1]
+                amplitude += ratio
+                rhythm += record[at + 4]
+            record[at + 3] = ratio
+            at += 5
         count = count or 1
         record[2] = usable
         record[3] = entropy = entropy // count
         record[4] = amplitude = amplitude // count
         record[5] = rhythm = rhythm // count
 
-        active = self._phase >= PHASE_SEIZURE
-        fall, rise, least_amplitude, least_rhythm = self._off if active else self._on
-        found = 0
-        if usable and amplitude > least_amplitude and rhythm > least_rhythm:
+        phase = self._phase
+        fall, rise, least_amplitude, least_rhythm = self._limits[phase]
+        found = kind = 0
+        if amplitude > least_amplitude and rhythm > least_rhythm and usable:
             found = FALL if entropy < fall else RISE if entropy > rise else 0
-        kind = (
-            self._sustain(found, record[0], usable)
-            if active
-            else self._await(found, record[0], usable)
-        )
-        record[1] = self._phase
+        if phase or found:
+            if phase >= PHASE_SEIZURE:
+                kind = self._sustain(found, record[0], usable)
+            else:
+                kind = self._await(found, record[0], usable)
+            phase = self._phase
+        record[1] = phase
         return kind
 
     def report(self, kind: int) -> None:
@@ -90,22 +108,6 @@ class Decision:
         self._phase = PHASE_IDLE
         if active:
             self.report(OFFSET)
-
-    def _track(self, channel: int, line: int) -> int:
-        """Return line length over the channel's baseline in Q8, then move the baseline."""
-        level = (_LEVEL_MAX if line > _LEVEL_MAX else line or 1) << 6
-        seen = self._seen[channel]
-        baseline = self._baselines[channel] if seen else level
-        ratio = (level << 2) // (baseline >> 6)
-        if seen < self._span:
-            self._seen[channel] = seen = seen + 1
-        if level > 2 * baseline:
-            # A seizure may lift the baseline only by a creep, which still follows a new gain.
-            baseline += baseline // (8 * seen) + 1
-        else:
-            baseline += (level - baseline) // seen
-        self._baselines[channel] = baseline
-        return min(ratio, 65535)
 
     def _await(self, found: int, index: int, usable: int) -> int:
         if not found:

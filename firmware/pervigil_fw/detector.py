@@ -43,10 +43,7 @@ def memory(values: "Sequence[int]") -> int:
     p = params.named(values)
     window = p["window"]
     counts = 2 * FACTORIAL[p["order"]]
-    ring = 16
-    while ring < window:
-        ring *= 2
-    return p["channels"] * (4 * ring + counts + 512) + 16 * window + 3 * counts + 2048
+    return p["channels"] * (6 * window + counts + 400) + 12 * window + counts + 2048
 
 
 class Detector:

@@ -19,9 +19,11 @@ from pervigil_fw.records import (
     STATE_MISSING,
     STATE_OK,
 )
-from pervigil_fw.tables import EXP2, FACTORIAL, count_logs, entropy, log2, zeros
+from pervigil_fw.renyi import Renyi
+from pervigil_fw.tables import FACTORIAL, zeros
 
 _ROW = const(160)  # bits compared at a time: it bounds the matrix, whose row sums are 8-bit
+_WIDE_ZERO = np.zeros(1, dtype=np.uint16)  # adding it widens without passing through floats
 
 
 class _Channel:
@@ -35,6 +37,7 @@ class _Channel:
         self.counts = zeros("H", FACTORIAL[p["order"]])
         # By state: the position in the window of the last sample that showed it.
         self.marks = zeros("i", STATE_MISSING + 1)
+        self.steps = memoryview(zeros("H", p["window"] - p["line_lag"]))
         self.line = 0
 
     def reset(self, unmarked: int) -> None:
@@ -106,9 +109,9 @@ class Kernel:
 
     def __init__(self, p: dict[str, int]) -> None:
         self._p = p
+        self._hop = p["hop"]
         self._patterns = p["window"] - (p["order"] - 1) * p["delay"]
-        self._logs = count_logs(self._patterns)
-        self._log_kinds = log2(FACTORIAL[p["order"]])
+        self._renyi = Renyi(self._patterns, FACTORIAL[p["order"]], p["alpha"])
         # The window's filtered frames, oldest first, interleaved as the samples are.
         count = p["channels"]
         self._frames = memoryview(zeros("h", p["window"] * count))
@@ -130,9 +133,7 @@ class Kernel:
             self._channels[i].filter(block, out, i, position)
 
     def measure(self, record: "array[int]") -> None:
-        p = self._p
-        hop = p["hop"]
-        fresh = p["window"] if self._first else hop
+        fresh = self._p["window"] if self._first else self._hop
         self._first = False
         at = 6
         for channel in self._channels:
@@ -141,8 +142,7 @@ class Kernel:
             record[at + 1] = self._entropy(channel, fresh)
             record[at + 4] = self._rhythm(channel.y)
             at += 5
-        kept = self._frames[hop * len(self._channels) :]
-        self._frames[: len(kept)] = kept
+        _shift(self._frames, self._hop * len(self._channels))
 
     def _state(self, marks: "array[int]", line: int) -> int:
         p = self._p
@@ -151,16 +151,22 @@ class Kernel:
         for candidate in range(STATE_FLAT, STATE_MISSING + 1):
             if marks[candidate] >= reach:
                 state = candidate
-                marks[candidate] -= p["hop"]
+                marks[candidate] -= self._hop
         return state
 
     def _line_length(self, channel: _Channel, fresh: int) -> int:
         """Add the steps that came, and take off those that the next hop will push out."""
-        p = self._p
-        lag = p["line_lag"]
-        steps = p["window"] - lag
-        line = channel.line + _distance(channel.y, steps - min(fresh, steps), steps, lag)
-        channel.line = line - _distance(channel.y, 0, min(p["hop"], steps), lag)
+        steps = channel.steps
+        count = len(steps)
+        kept = count - fresh if fresh < count else 0
+        early = channel.y[kept:count]
+        late = channel.y[kept - count :]
+        # A difference may wrap as int16, and is right again when read as unsigned.
+        new = array("H", (np.maximum(early, late) - np.minimum(early, late)).tobytes())
+        steps[kept:] = new
+        line = channel.line + sum(new)
+        channel.line = line - sum(steps[: self._hop])
+        _shift(steps, self._hop)
         return line
 
     def _entropy(self, channel: _Channel, fresh: int) -> int:
@@ -168,40 +174,16 @@ class Kernel:
         patterns = self._patterns
         counts = channel.counts
         codes = channel.codes
-        kept = patterns - min(fresh, patterns)
+        kept = patterns - fresh if fresh < patterns else 0
         new = _codes(channel.y[kept:], p["order"], p["delay"], patterns - kept)
         codes[kept:] = new
         for code in new:
             counts[code] += 1
-
-        logs = self._logs
-        alpha = p["alpha"]
-        top = logs[max(counts)]
-        total = 0
-        if alpha == 4:
-            whole = logs[patterns] + 2
-            for count in counts:
-                if count:
-                    total += count * ((whole - logs[count]) >> 2)
-        elif alpha:
-            low = 0
-            for count in counts:
-                if count:
-                    exponent = (alpha * (top - logs[count])) >> 2
-                    if exponent < 29 << 16:
-                        i = (exponent >> 10) & 63
-                        term = EXP2[i]
-                        term -= ((term - EXP2[i + 1]) * (exponent & 1023) + 512) >> 10
-                        term = (term << 12) >> (exponent >> 16)
-                        total += term >> 12
-                        low += term & 4095
-            total += low >> 12
-
-        leaving = min(p["hop"], patterns)
-        for code in codes[:leaving]:
+        entropy = self._renyi.entropy(counts)
+        for code in codes[: self._hop]:
             counts[code] -= 1
-        codes[: patterns - leaving] = codes[leaving:]
-        return entropy(total, logs[patterns] - top, alpha, patterns, self._log_kinds)
+        _shift(codes, self._hop)
+        return entropy
 
     def _rhythm(self, y: "np.ndarray") -> int:
         p = self._p
@@ -239,20 +221,20 @@ def _differing(up: "np.ndarray", start: int, least: int, most: int) -> "array[in
     return array("H", total.tobytes())
 
 
-def _distance(y: "np.ndarray", start: int, end: int, lag: int) -> int:
-    """Return the sum of |y[i + lag] - y[i]| for i from `start` up to `end`."""
-    early = y[start:end]
-    late = y[start + lag : end + lag]
-    # A difference may wrap as int16, and is right again when read as unsigned.
-    return sum(array("H", (np.maximum(early, late) - np.minimum(early, late)).tobytes()))
+def _shift(view: memoryview, count: int) -> None:
+    """Drop the first items, and move the rest to the front."""
+    kept = view[count:]
+    view[: len(kept)] = kept
 
 
 def _codes(y: "np.ndarray", order: int, delay: int, count: int) -> "array[int]":
     """Number the first `count` patterns of y, with one vector comparison for each distance."""
-    above = np.zeros(len(y), dtype=np.uint16)
-    codes = np.zeros(count, dtype=np.uint16)
-    for j in range(1, order):
-        # above[i]: how many of the j samples before sample i + j * delay are larger than it.
+    # above[i]: how many of the j samples before sample i + j * delay are larger than it.
+    above = _WIDE_ZERO + (y[:-delay] > y[delay:])
+    codes = above[:count]
+    for j in range(2, order):
         above = above[delay:] + (y[: -j * delay] > y[j * delay :])
-        codes += above[:count] * FACTORIAL[j]
+        digit = above[:count] * FACTORIAL[j]
+        digit += codes
+        codes = digit
     return array("H", codes.tobytes())

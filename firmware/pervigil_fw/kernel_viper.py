@@ -1,72 +1,75 @@
 """The kernel for boards with a native emitter. It allocates nothing once it is built.
 
+Viper keeps only a function's first two locals in registers, and a subscript is cheap only when it
+is constant. So the hot functions begin with `a`, an accumulator, and `p`, a byte address, and
+reach other samples as `ptr16(p - distance)[0]`.
+
 The unix port has 64-bit words and reads ptr32 and ptr16 without their sign, so whatever may be
-negative is stored with a bias, or masked and re-signed after it is read. Viper does not take
-`-> None`, so a function with nothing to say returns 0.
+negative is stored with a bias. `>> 31` gives the sign of a small value on either word size.
 """
+
+from array import array
 
 import micropython
 from micropython import const
 
-from pervigil_fw.tables import EXP2, FACTORIAL, count_logs, entropy, log2, zeros
+from pervigil_fw.tables import EXP2, FACTORIAL, LOG2, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-
     from viper import ptr8, ptr16, ptr32
 
-# The settings array: these parameters, then the values derived from them.
-_NAMES = (
-    "channels shift leak clip flat_run flat_level window hop order delay alpha line_lag "
-    "rhythm_delay rhythm_stride period_min period_max"
-)
-_CHANNELS = const(0)
+# The settings array. Distances in bytes are marked B.
+_STRIDE = const(0)  # B, from one frame to the next
 _SHIFT = const(1)
 _LEAK = const(2)
-_CLIP = const(3)
-_FLAT_RUN = const(4)
-_FLAT_LEVEL = const(5)
-_WINDOW = const(6)
-_HOP = const(7)
-_ORDER = const(8)
-_DELAY = const(9)
-_ALPHA = const(10)
-_LINE_LAG = const(11)
-_RHYTHM_DELAY = const(12)
-_RHYTHM_STRIDE = const(13)
-_PERIOD_MIN = const(14)
-_PERIOD_MAX = const(15)
-_B0 = const(16)
-_B1 = const(17)
-_A1 = const(18)
-_A2 = const(19)
-_REACH = const(20)  # window + settle
-_PATTERNS = const(21)
-_KINDS = const(22)  # order!
-_TOP_DIGIT = const(23)  # (order - 1)!
-_MASK = const(24)  # the length of a ring, less one
-_BITS = const(25)  # up/down bits in a window
+_B0 = const(3)
+_B1 = const(4)
+_A1 = const(5)
+_A2 = const(6)
+_CLIP = const(7)
+_SAFE_BITS = const(8)  # a sample that fits these bits with its sign is not clipped
+_FLAT_RUN = const(9)
+_FLAT_LEVEL = const(10)
+_REACH = const(11)  # window + settle
+_HOP = const(12)
+_WINDOW = const(13)  # B
+_DELAY = const(14)  # B
+_SPAN = const(15)  # B, from a pattern's first sample to its last
+_LINE_LAG = const(16)  # B
+_KINDS = const(17)  # order!
+_TOP_DIGIT = const(18)  # B, (order - 1)! counts
+_ALPHA = const(19)
+_RHYTHM_DELAY = const(20)  # B
+_RHYTHM_STRIDE = const(21)  # B
+_PERIOD_MIN = const(22)
+_PERIOD_MAX = const(23)
+_BITS = const(24)  # up/down bits in a window
+_SIZE = const(25)  # B, of a channel
+_LOG_PATTERNS = const(26)
+_LOG_KINDS = const(27)
 
-# A channel's state array. Items 1 to 4 count down the samples that each state still reaches.
-_POSITION = const(0)
-_FLAT = const(1)
+# A channel is one array: these words, a 16-bit count for each pattern, then the cells. A cell is
+# a filtered sample and the byte offset of the count of the pattern that ends there. Cells are
+# appended until the array is full, and then the last window is moved to the front.
+_END = const(0)  # B, where the next cell goes
+_FLAT = const(1)  # these four count down the samples that each state still reaches
 _CLIPPED = const(2)
-_LEAD_OFF = const(3)
 _MISSING = const(4)
-_PREVIOUS = const(5)
-_RUN = const(6)
-_LEAKED = const(7)
-_CARRIED = const(8)
-_LINE = const(9)
-_H1 = const(10)
-_H2 = const(11)
-_Y1 = const(12)
-_Y2 = const(13)
-_LARGEST = const(14)  # the largest pattern count
+_PRIMED = const(5)  # whether there is a previous sample
+_PREVIOUS = const(6)
+_RUN = const(7)
+_LEAKED = const(8)
+_H = const(9)
+_NOW = const(10)  # what earlier samples add to the biquad's next sum
+_LATER = const(11)  # and to the one after it
+_LINE = const(12)
+_COUNTS = const(52)  # B
 
 _BIAS = const(32768)
 _SAMPLE_BIAS = const(0x800000)
+_SUM_BIAS = const(0x3FFFFFFF)
+_SMALL_COUNTS = const(64)  # counts below this have their logarithm in a table
 
 
 class Kernel:
@@ -75,73 +78,61 @@ class Kernel:
     def __init__(self, p: dict[str, int]) -> None:
         window = p["window"]
         order = p["order"]
-        self._patterns = patterns = window - (order - 1) * p["delay"]
-        self._alpha = p["alpha"]
-        ring = 16
-        while ring < window:
-            ring *= 2
+        kinds = FACTORIAL[order]
+        span = (order - 1) * p["delay"]
         bits = (window - p["rhythm_delay"] - 1) // p["rhythm_stride"] + 1
-        values = [p[name] for name in _NAMES.split()]
-        values += [p[name] + _BIAS for name in ("b0", "b1", "a1", "a2")]
-        values += [window + p["settle"], patterns, FACTORIAL[order], FACTORIAL[order - 1]]
-        values += [ring - 1, bits]
-        self._settings = zeros("i", len(values))
-        for i, value in enumerate(values):
-            self._settings[i] = value
-        self._logs = count_logs(patterns)
-        self._log_kinds = log2(FACTORIAL[order])
-        self._shrink = zeros("H", FACTORIAL[order])
-        _fill_shrink(self._shrink, FACTORIAL[order], order)
-        self._words = zeros("i", bits)
-        self._differing = zeros("H", p["period_max"] + 1)
+        # The spare cells trade memory against the time spent in moving the window.
+        size = _COUNTS + 2 * kinds + 4 * (window + window // 4 + 8)
+        # fmt: off
+        values = (
+            4 * p["channels"], p["shift"], p["leak"],
+            p["b0"] + _BIAS, p["b1"] + _BIAS, p["a1"] + _BIAS, p["a2"] + _BIAS,
+            p["clip"], _log2(p["clip"], LOG2) >> 16, p["flat_run"], p["flat_level"],
+            window + p["settle"], p["hop"], 4 * window, 4 * p["delay"], 4 * span,
+            4 * p["line_lag"], kinds, 2 * kinds // order, p["alpha"],
+            4 * p["rhythm_delay"], 4 * p["rhythm_stride"], p["period_min"], p["period_max"], bits,
+            size, _log2(window - span, LOG2), _log2(kinds, LOG2),
+        )
+        # fmt: on
+        self._settings = array("i", values)
+        self._logs = array("i", [_log2(count or 1, LOG2) for count in range(_SMALL_COUNTS)])
+        self._shrink = zeros("H", kinds)
+        _fill_shrink(self._shrink, kinds, order)
+        self._words = zeros("i", bits + p["period_max"] + 1)
         self._ones = bytes(bin(i).count("1") for i in range(256))
-        self._channels = [
-            (
-                zeros("i", _LARGEST + 1),
-                zeros("H", ring),
-                zeros("H", ring),
-                zeros("H", len(self._shrink)),
-            )
-            for _ in range(p["channels"])
-        ]
+        self._channels = [zeros("i", size // 4) for _ in range(p["channels"])]
 
     def reset(self) -> None:
-        for state, ys, codes, counts in self._channels:
-            _fill(state, 2 * len(state), 0)
-            _fill(ys, len(ys), _BIAS)
-            _fill(codes, len(codes), 0)
-            _fill(counts, len(counts), 0)
-            # The stream starts as if a window of zeros had come before it.
-            counts[0] = self._patterns
-            state[_H1] = state[_H2] = state[_Y1] = state[_Y2] = _BIAS
+        for channel in self._channels:
+            _reset(channel, self._settings)
 
     def push(self, samples: "array[int]", start: int, frames: int, due: int) -> None:
-        source = start * len(self._channels)
-        for state, ys, codes, counts in self._channels:
-            _push(
-                source, due, ys, frames, samples, self._settings, state, codes, counts, self._shrink
-            )
-            source += 1
+        start *= len(self._channels)
+        for channel in self._channels:
+            _push(start, due, frames, samples, channel, self._settings, self._shrink)
+            start += 1
 
     def measure(self, record: "array[int]") -> None:
         settings = self._settings
-        logs = self._logs
-        patterns = self._patterns
         at = 6
-        for state, ys, _, counts in self._channels:
-            record[at] = _state(settings, state)
-            total = _sum_counts(counts, logs, settings, state, EXP2)
-            spread = logs[patterns] - logs[state[_LARGEST]]
-            record[at + 1] = entropy(total, spread, self._alpha, patterns, self._log_kinds)
-            record[at + 2] = state[_LINE]
-            record[at + 4] = _rhythm(self._words, self._ones, ys, settings, state, self._differing)
+        for channel in self._channels:
+            record[at] = _state(channel, settings)
+            record[at + 1] = _entropy(0, 0, channel, settings, self._logs, EXP2)
+            record[at + 2] = channel[_LINE]
+            record[at + 4] = _rhythm(0, 0, channel, settings, self._words, self._ones)
             at += 5
 
 
 @micropython.viper
-def _fill(halves: ptr16, length: int, value: int) -> int:
-    for i in range(length):
-        halves[i] = value
+def _reset(channel: ptr32, settings: ptr32) -> int:
+    """Start as if a window of zeros had gone before. Viper does not take `-> None`."""
+    cells = _COUNTS + 2 * settings[_KINDS]
+    for i in range(settings[_SIZE] >> 2):
+        channel[i] = 0 if i < cells >> 2 else _BIAS
+    channel[_END] = cells + settings[_WINDOW]
+    channel[_H] = _BIAS
+    channel[_NOW] = channel[_LATER] = _SUM_BIAS
+    channel[_COUNTS >> 2] = (settings[_WINDOW] - settings[_SPAN]) >> 2
     return 0
 
 
@@ -153,9 +144,8 @@ def _fill_shrink(shrink: ptr16, kinds: int, order: int) -> int:
     """
     for code in range(kinds):
         rest = code
-        above_oldest = 0
-        weight = 1
-        left = 0
+        above_oldest = left = 0
+        weight = 2
         for j in range(1, order):
             above = rest % (j + 1)
             rest = rest // (j + 1)
@@ -171,196 +161,271 @@ def _fill_shrink(shrink: ptr16, kinds: int, order: int) -> int:
 
 @micropython.viper
 def _push(
-    source: int,
-    due: int,
-    ys: ptr16,
-    frames: int,
-    samples: ptr32,
-    settings: ptr32,
-    state: ptr32,
-    codes: ptr16,
-    counts: ptr16,
-    shrink: ptr16,
+    a: int, p: int, frames: int, samples: ptr32, channel: ptr32, settings: ptr32, table: ptr16
 ) -> int:
-    """Filter one channel's samples, and slide its line length and pattern counts along."""
-    stride = settings[_CHANNELS]
+    """Filter one channel from sample `a`, and slide its line length and pattern counts along.
+
+    `p` comes in as the frames that the next window lacks.
+    """
+    source = (a << 2) + int(samples)
+    reach = settings[_REACH] - p + 1
+    stride = settings[_STRIDE]
     shift = settings[_SHIFT]
     leak = settings[_LEAK]
     b0 = settings[_B0] - _BIAS
     b1 = settings[_B1] - _BIAS
     a1 = settings[_A1] - _BIAS
     a2 = settings[_A2] - _BIAS
-    lowest = _SAMPLE_BIAS - settings[_CLIP]
-    highest = _SAMPLE_BIAS + settings[_CLIP]
-    flat_run = settings[_FLAT_RUN]
+    safe_bits = settings[_SAFE_BITS]
+    safe_from = _SAMPLE_BIAS - ((1 << safe_bits) >> 1)
     window = settings[_WINDOW]
-    order = settings[_ORDER]
-    delay = settings[_DELAY]
     lag = settings[_LINE_LAG]
-    patterns = settings[_PATTERNS]
+    window_lag = window - lag
+    span = settings[_SPAN]
+    leaving = window - span
+    delay = settings[_DELAY]
+    delay2 = delay << 1
+    delay3 = delay * 3 if span > delay2 else 0  # order 3 compares a sample with itself
+    further = span - delay3 if delay3 else 0
     top_digit = settings[_TOP_DIGIT]
-    mask = settings[_MASK]
-    t = state[_POSITION]
-    previous = state[_PREVIOUS]
-    run = state[_RUN]
-    leaked = state[_LEAKED]
-    carried = state[_CARRIED]
-    line = state[_LINE]
-    h1 = state[_H1] - _BIAS
-    h2 = state[_H2] - _BIAS
-    y1 = state[_Y1] - _BIAS
-    y2 = state[_Y2] - _BIAS
-    reach = settings[_REACH] - due + 1
-    end = reach + frames
-    while reach < end:
-        x = (samples[source] + _SAMPLE_BIAS) & 0xFFFFFF
-        source += stride
-        if x < 2:
-            state[_MISSING - x] = reach
-            run = 0
-            quiet = True
-        else:
-            if x <= lowest or x >= highest:
-                state[_CLIPPED] = reach
-            x >>= shift
-            if not run:
-                previous = x
-            if x != previous:
+    shrink = int(table)
+    counts = int(channel) + _COUNTS
+    low24 = 0xFFFFFF
+    # Until there is a previous sample, none passes for an ordinary one.
+    ordinary = safe_from if channel[_PRIMED] else low24 + 1
+    previous = channel[_PREVIOUS]
+    run = channel[_RUN]
+    leaked = channel[_LEAKED]
+    h = channel[_H] - _BIAS
+    now = channel[_NOW] - _SUM_BIAS
+    later = channel[_LATER] - _SUM_BIAS
+    line = channel[_LINE]
+    while frames:
+        if channel[_END] == settings[_SIZE]:
+            channel[_END] = int(_move_window(0, 0, int(channel), settings))
+        p = int(channel) + channel[_END]
+        a = (settings[_SIZE] - channel[_END]) >> 2
+        if a > frames:
+            a = frames
+        end = (a << 2) + p
+        origin = p - (reach << 2)
+        reach += a
+        frames -= a
+        channel[_END] = end - int(channel)
+        while p - end:
+            a = (ptr32(source)[0] + _SAMPLE_BIAS) & low24
+            source += stride
+            if (a - ordinary) >> safe_bits:
+                if a < 2 or ordinary != safe_from:
+                    previous = a >> shift
+                    run = 0
+                ordinary = safe_from
+                if a < 2:
+                    channel[_MISSING - a] = (p - origin) >> 2
+                    leaked = h = now = later = 0
+                    ordinary = low24 + 1
+                elif a - _SAMPLE_BIAS >= settings[_CLIP] or _SAMPLE_BIAS - a >= settings[_CLIP]:
+                    channel[_CLIPPED] = (p - origin) >> 2
+            a = (a >> shift) - previous
+            if a:
+                previous = a + previous
                 run = 1
-            elif run < flat_run:
+            elif run + 1 < settings[_FLAT_RUN]:
                 run += 1
-            quiet = run == flat_run
-            if quiet:
-                state[_FLAT] = reach
-        if quiet:
-            leaked = h1 = h2 = y1 = y2 = carried = 0
-        else:
-            leaked += leak * h1
-            h = h1 + x - previous - (leaked >> 15)
+            else:
+                channel[_FLAT] = (p - origin) >> 2
+                leaked = h = now = later = 0
+            leaked = leak * h + leaked
+            a = a + h - (leaked >> 15)
             leaked &= 32767
-            previous = x
-            if h > 32767 or h < -32767:
-                h = 32767 if h > 0 else -32767
-                state[_CLIPPED] = reach
-            carried += b0 * (h + h2) + b1 * h1 - a1 * y1 - a2 * y2
-            h2 = h1
-            h1 = h
-            y2 = y1
-            y1 = carried >> 12
-            carried &= 4095
-            if y1 > 32767 or y1 < -32767:
-                y1 = 32767 if y1 > 0 else -32767
-                state[_CLIPPED] = reach
+            # Each saturation has a quick test first, for anything beyond 15 bits.
+            if (a + 16384) >> 15 and (a > 32767 or a < -32767):
+                a = 32767 if a > 0 else -32767
+                channel[_CLIPPED] = (p - origin) >> 2
+            h = a
+            outer = a * b0
+            now = a * b0 + now
+            inner = a * b1 + later
+            a = now >> 12
+            if (a + 16384) >> 15 and (a > 32767 or a < -32767):
+                a = 32767 if a > 0 else -32767
+                channel[_CLIPPED] = (p - origin) >> 2
+            now = (now & 4095) + inner - a * a1
+            later = outer - a * a2
+            a += _BIAS
+            ptr16(p)[0] = a
 
-        y = y1 + _BIAS
-        x = y - ys[(t - lag) & mask]
-        line += x if x > 0 else 0 - x
-        x = ys[(t - window + lag) & mask] - ys[(t - window) & mask]
-        line -= x if x > 0 else 0 - x
-        ys[t] = y
-        above = 0
-        at = t
-        for _ in range(1, order):
-            at = (at - delay) & mask
-            if ys[at] > y:
-                above += 1
-        code = shrink[codes[(t - delay) & mask]] + above * top_digit
-        counts[codes[(t - patterns) & mask]] -= 1
-        counts[code] += 1
-        codes[t] = code
-        t = (t + 1) & mask
-        reach += 1
-    state[_POSITION] = t
-    state[_PREVIOUS] = previous
-    state[_RUN] = run
-    state[_LEAKED] = leaked
-    state[_CARRIED] = carried
-    state[_LINE] = line
-    state[_H1] = h1 + _BIAS
-    state[_H2] = h2 + _BIAS
-    state[_Y1] = y1 + _BIAS
-    state[_Y2] = y2 + _BIAS
+            # A pattern is its predecessor less the oldest sample, with one new digit.
+            above = (
+                ((a - ptr16(p - delay)[0]) >> 31)
+                + ((a - ptr16(p - delay2)[0]) >> 31)
+                + ((a - ptr16(p - delay3)[0]) >> 31)
+            )
+            if further:
+                back = delay3
+                while back - span:
+                    back += delay
+                    above += (a - ptr16(p - back)[0]) >> 31
+            a -= ptr16(p - lag)[0]
+            line = ((a >> 31) | 1) * a + line
+            a = ptr16(p - window)[0]
+            a -= ptr16(p - window_lag)[0]
+            line = ((a >> 31 ^ -1) | 1) * a + line
+            a = ptr16(ptr16(p - delay)[1] + shrink)[0]
+            a -= above * top_digit
+            ptr16(p)[1] = a
+            a += counts
+            ptr16(a)[0] = ptr16(a)[0] + 1
+            a = ptr16(p - leaving)[1] + counts
+            ptr16(a)[0] = ptr16(a)[0] - 1
+            p += 4
+    channel[_PRIMED] = int(ordinary == safe_from)
+    channel[_PREVIOUS] = previous
+    channel[_RUN] = run
+    channel[_LEAKED] = leaked
+    channel[_H] = h + _BIAS
+    channel[_NOW] = now + _SUM_BIAS
+    channel[_LATER] = later + _SUM_BIAS
+    channel[_LINE] = line
     return 0
 
 
 @micropython.viper
-def _state(settings: ptr32, state: ptr32) -> int:
-    found = _FLAT if state[_LINE] < settings[_FLAT_LEVEL] else 0
-    for candidate in range(_FLAT, _MISSING + 1):
-        if state[candidate]:
-            found = candidate
-            left = state[candidate] - settings[_HOP]
-            state[candidate] = left if left > 0 else 0
+def _move_window(a: int, p: int, channel: int, settings: ptr32) -> int:
+    """Move the last window of a full channel to the front, and return its new end."""
+    # Whole groups of eight cells are moved. The spare cells have room for the excess.
+    length = (settings[_WINDOW] + 31) & -32
+    front = _COUNTS + 2 * settings[_KINDS]
+    end = channel + settings[_SIZE]
+    a = end - length
+    p = channel + front
+    while a - end:
+        ptr32(p)[0] = ptr32(a)[0]
+        ptr32(p)[1] = ptr32(a)[1]
+        ptr32(p)[2] = ptr32(a)[2]
+        ptr32(p)[3] = ptr32(a)[3]
+        ptr32(p)[4] = ptr32(a)[4]
+        ptr32(p)[5] = ptr32(a)[5]
+        ptr32(p)[6] = ptr32(a)[6]
+        ptr32(p)[7] = ptr32(a)[7]
+        a += 32
+        p += 32
+    return front + length
+
+
+@micropython.viper
+def _state(channel: ptr32, settings: ptr32) -> int:
+    found = _FLAT if channel[_LINE] < settings[_FLAT_LEVEL] else 0
+    for state in range(_FLAT, _MISSING + 1):
+        if channel[state]:
+            found = state
+            left = channel[state] - settings[_HOP]
+            channel[state] = left if left > 0 else 0
     return found
 
 
 @micropython.viper
-def _sum_counts(counts: ptr16, logs: ptr32, settings: ptr32, state: ptr32, powers: ptr32) -> int:
-    """Return the specification's sum S, and leave the largest count in the state."""
-    kinds = settings[_KINDS]
-    alpha = settings[_ALPHA]
-    largest = 0
-    for i in range(kinds):
-        if counts[i] > largest:
-            largest = counts[i]
-    state[_LARGEST] = largest
-    total = 0
-    if alpha == 4:
-        whole = logs[settings[_PATTERNS]] + 2
-        for i in range(kinds):
-            total += counts[i] * ((whole - logs[counts[i]]) >> 2)
-    elif alpha:
-        low = 0
-        for i in range(kinds):
-            if counts[i]:
-                exponent = (alpha * (logs[largest] - logs[counts[i]])) >> 2
-                if exponent >> 16 < 29:
-                    at = (exponent >> 10) & 63
-                    term = powers[at]
-                    term -= ((term - powers[at + 1]) * (exponent & 1023) + 512) >> 10
-                    term = (term << 12) >> (exponent >> 16)
-                    total += term >> 12
-                    low += term & 4095
-        total += low >> 12
-    return total
+def _log2(a: int, table: ptr32) -> int:
+    exponent = 16
+    while not a >> 16:
+        a <<= 1
+        exponent -= 1
+    while a >> 17:
+        a >>= 1
+        exponent += 1
+    i = (a >> 10) - 64
+    return (exponent << 16) + table[i] + (((table[i + 1] - table[i]) * (a & 1023) + 512) >> 10)
 
 
 @micropython.viper
-def _rhythm(
-    words: ptr32, ones: ptr8, ys: ptr16, settings: ptr32, state: ptr32, differing: ptr16
-) -> int:
-    mask = settings[_MASK]
+def _entropy(a: int, p: int, channel: ptr32, settings: ptr32, logs: ptr32, powers: ptr32) -> int:
+    alpha = settings[_ALPHA]
+    p = int(channel) + _COUNTS
+    end = p + 2 * settings[_KINDS]
+    while p - end:
+        if (a - ptr16(p)[0]) >> 31:
+            a = ptr16(p)[0]
+        p += 2
+    top = int(_log2(a, LOG2))
+    bits = settings[_LOG_PATTERNS] - top
+    if alpha:
+        high = low = 0
+        p = int(channel) + _COUNTS
+        while p - end:
+            a = ptr16(p)[0]
+            p += 2
+            if not a:
+                continue
+            log = logs[a] if a < _SMALL_COUNTS else int(_log2(a, LOG2))
+            if alpha == 4:
+                high += a * ((settings[_LOG_PATTERNS] - log + 2) >> 2)
+                continue
+            a = ((top - log) * alpha) >> 2
+            whole = a >> 16
+            if whole < 29:
+                entry = ptr32((((a >> 10) & 63) << 2) + int(powers))
+                a = ((entry[0] - entry[1]) * (a & 1023) + 512) >> 10
+                a = ((entry[0] - a) << 12) >> whole
+                high += a >> 12
+                low += a & 4095
+        if alpha == 4:
+            whole = (settings[_WINDOW] - settings[_SPAN]) >> 2
+            bits = (high // whole << 2) + (high % whole << 2) // whole
+        else:
+            a = int(_log2(high + (low >> 12), LOG2)) - 0x100000
+            bits = (alpha * bits - 4 * a) // (alpha - 4)
+    if bits <= 0:
+        return 0
+    bits <<= 9
+    whole = settings[_LOG_KINDS]
+    a = (bits // whole << 6) + (bits % whole << 6) // whole
+    return a if a < 32767 else 32767
+
+
+@micropython.viper
+def _rhythm(a: int, p: int, channel: ptr32, settings: ptr32, words: ptr32, table: ptr8) -> int:
     stride = settings[_RHYTHM_STRIDE]
     delay = settings[_RHYTHM_DELAY]
     shortest = settings[_PERIOD_MIN]
     longest = settings[_PERIOD_MAX]
-    i = settings[_BITS]
-    length = i - longest
-    # Bit b of words[i] is the up/down bit i + b steps back, so a lag is only an index.
-    t = state[_POSITION] - 1 - i * stride
-    word = 0
-    while i:
-        i -= 1
-        t += stride
-        word <<= 1
-        if ys[t & mask] >= ys[(t - delay) & mask]:
-            word += 1
-        words[i] = word
-    for lag in range((shortest + 1) >> 1, longest + 1):
-        if lag >= shortest or lag <= (longest + 1) >> 1:
-            count = 0
-            i = 0
-            while i < length:
-                word = words[i] ^ words[i + lag]
-                if length - i < 32:
-                    word &= (1 << (length - i)) - 1
-                count += ones[word & 255] + ones[(word >> 8) & 255]
-                count += ones[(word >> 16) & 255] + ones[(word >> 24) & 255]
-                i += 32
-            differing[lag] = count
+    length = settings[_BITS] - longest
+    ones = int(table)
+    # Word i holds the up/down bits from i steps back onwards, so a lag is only an offset. Which
+    # of up and down is a 1 makes no difference. The counts by lag follow the words.
+    first = int(words)
+    word = first + 4 * settings[_BITS]
+    differing = ptr32(word)
+    p = int(channel) + channel[_END] - 4 - settings[_BITS] * stride
+    while word - first:
+        p += stride
+        word -= 4
+        a = a + a - ((ptr16(p)[0] - ptr16(p - delay)[0]) >> 31)
+        ptr32(word)[0] = a
+    last = first + ((length - 1) >> 5 << 7)
+    last_mask = (2 << ((length - 1) & 31)) - 1
+    lag = (shortest + 1) >> 1
+    while lag <= longest:
+        count = 0
+        offset = lag << 2
+        p = last
+        a = (ptr32(p + offset)[0] ^ ptr32(p)[0]) & last_mask
+        while True:
+            count = ptr8((a & 255) + ones)[0] + count
+            count = ptr8((a >> 8 & 255) + ones)[0] + count
+            count = ptr8((a >> 16 & 255) + ones)[0] + count
+            count = ptr8((a >> 24 & 255) + ones)[0] + count
+            if not p - first:
+                break
+            p -= 128
+            a = ptr32(p)[0]
+            a ^= ptr32(p + offset)[0]
+        differing[lag] = count
+        lag += 1
+        if lag < shortest and lag > (longest + 1) >> 1:
+            lag = shortest
     best = 0 - length
     for lag in range(shortest, longest + 1):
-        count = differing[(lag + 1) >> 1] - differing[lag]
-        if count > best:
-            best = count
+        a = differing[(lag + 1) >> 1] - differing[lag]
+        if a > best:
+            best = a
     return (best << 15) // length

@@ -1,4 +1,4 @@
-"""Fixed-point logarithms, and the last step from a sum over pattern counts to an entropy."""
+"""The tables that both kernels use."""
 
 from array import array
 
@@ -24,44 +24,6 @@ EXP2 = array("i", (
 # fmt: on
 
 FACTORIAL = (1, 1, 2, 6, 24, 120, 720, 5040)
-
-
-def log2(value: int) -> int:
-    """Return log2 of a positive integer, in Q16."""
-    exponent = 16
-    while value < 0x10000:
-        value <<= 1
-        exponent -= 1
-    while value >= 0x20000:
-        value >>= 1
-        exponent += 1
-    i = (value >> 10) - 64
-    low = LOG2[i]
-    return (exponent << 16) + low + (((LOG2[i + 1] - low) * (value & 1023) + 512) >> 10)
-
-
-def count_logs(patterns: int) -> "array[int]":
-    """Return log2 of every count that a window of this many patterns can hold."""
-    logs = zeros("i", patterns + 1)
-    for count in range(2, patterns + 1):
-        logs[count] = log2(count)
-    return logs
-
-
-def entropy(total: int, spread: int, alpha: int, patterns: int, log_patterns: int) -> int:
-    """Return the normalised entropy in Q15.
-
-    `total` is the specification's sum S, `spread` is log2(patterns / the largest count), and
-    `log_patterns` is log2(order!).
-    """
-    if alpha == 0:
-        bits = spread
-    elif alpha == 4:
-        bits = (total // patterns << 2) + (total % patterns << 2) // patterns
-    else:
-        bits = max(0, (alpha * spread - 4 * (log2(total) - 0x100000)) // (alpha - 4))
-    bits <<= 9
-    return min(32767, (bits // log_patterns << 6) + (bits % log_patterns << 6) // log_patterns)
 
 
 def zeros(typecode: str, length: int) -> "array[int]":

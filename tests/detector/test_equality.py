@@ -53,6 +53,13 @@ def test_firmware_equals_the_reference_on_32_bit_words(kernel, uf2):
     assert results == [judge(case) for case in cases]
 
 
+@pytest.mark.pico
+@pytest.mark.parametrize(("order", "alpha"), [(7, 4), (7, 1), (3, 30)])
+def test_the_largest_sums_fit_vipers_32_bit_words(order, alpha, uf2):
+    case = largest_case(order, alpha)
+    assert run_firmware("pico", "viper", [case], image=uf2) == [run_cython(case)]
+
+
 @pytest.mark.parametrize("cuts", [(1,), (3, 50), (10**6,)])
 def test_the_result_does_not_depend_on_the_blocks(cuts):
     cases = [case._replace(cuts=cuts) for case in CASES[4:7]]
