@@ -57,9 +57,9 @@ class Profile:
     baseline_s: float = _setting(30.0, "time constant of the baseline", 0.001, 86400)
 
     rhythm_guard: bool = _setting(True, "require a repeating up/down pattern")
-    rhythm_above: float = _setting(0.3, "on a scale of -1 to 1", -1, 1)
+    rhythm_above: float = _setting(0.45, "on a scale of -1 to 1", -1, 1)
     rhythm_hysteresis: float = _setting(0.15, "slack once in a seizure", 0, 2)
-    rhythm_delay_s: float = _setting(0.07, "delay of the up/down pattern", 0.001, 4)
+    rhythm_delay_s: float = _setting(0.16, "of the up/down pattern: half a period", 0.001, 4)
     rhythm_step_s: float = _setting(0.012, "between up/down bits, and between periods", 0.001, 0.5)
     period_min_s: float = _setting(0.25, "shortest period tried", 0.002, 8)
     period_max_s: float = _setting(0.4, "longest period tried", 0.002, 8)

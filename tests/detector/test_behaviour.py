@@ -119,6 +119,17 @@ def test_each_guard_can_refuse_what_entropy_alone_accepts():
         assert run(Profile(**{guard: False}), background(40), wave)[1] != []
 
 
+@pytest.mark.parametrize("hertz", [2.6, 3.1, 3.8])
+def test_a_lopsided_spike_and_wave_is_clearest_at_a_delay_of_half_a_period(hertz):
+    since = np.arange(6 * RATE) / RATE % (1 / hertz)
+    spike, wave = np.exp(-(((since - 0.03) / 0.012) ** 2)), np.exp(-(((since - 0.15) / 0.06) ** 2))
+    half_period, short = (
+        np.median(run(profile, 400 * spike + 300 * wave + background(6))[0][:, 5]) / 32768
+        for profile in (Profile(), Profile(rhythm_delay_s=0.07))
+    )
+    assert half_period > max(short, Profile().rhythm_above)
+
+
 def test_stored_windows_can_be_judged_again():
     windows, events = run(UNGUARDED, background(10), discharge(5), background(10))
     decision = pervigil_kernels.Decision(design(UNGUARDED, RATE, 1)._asdict())

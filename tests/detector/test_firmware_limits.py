@@ -126,7 +126,7 @@ for turns in (40, 60):
 
 
 @pytest.mark.parametrize(
-    "profile", [Profile(), Profile(order=7), Profile(window_s=4.096), Profile(window_s=0.52)]
+    "profile", [Profile(), Profile(order=7), Profile(window_s=4.096), Profile(window_s=0.6)]
 )
 def test_the_memory_estimate_covers_what_a_detector_takes(profile):
     values = tuple(design(profile, 1000, 3))
