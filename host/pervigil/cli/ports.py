@@ -1,7 +1,10 @@
 """What the commands that talk to a board have in common."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
+
+from pervigil.output import printable
 
 if TYPE_CHECKING:
     from pervigil.device import Device
@@ -10,9 +13,10 @@ if TYPE_CHECKING:
 def add_port_options(
     parser: argparse.ArgumentParser, choice: "argparse._MutuallyExclusiveGroup | None" = None
 ) -> None:
-    """Add --port and --baud. --port is required, unless it is one of a `choice`."""
+    """Add --port and --baud. The board is looked for by default, unless --port is in a `choice`."""
+    default = "" if choice else " (default: the one MicroPython board on USB)"
     (choice or parser).add_argument(
-        "--port", required=choice is None, help="the board's serial port, or a pyserial URL"
+        "--port", help=f"the board's serial port, or a pyserial URL{default}"
     )
     parser.add_argument(
         "--baud",
@@ -39,8 +43,24 @@ def add_kernel_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def locate(args: argparse.Namespace) -> str:
+    """Return the port that the options name, or else that of the one attached board.
+
+    Later calls find the same board, though it may come back from an unplug under another name.
+    """
+    if args.port is not None:
+        return str(args.port)
+    from pervigil.device._discovery import find_port
+
+    board = find_port(getattr(args, "usb_serial_number", None))
+    if not hasattr(args, "usb_serial_number"):
+        args.usb_serial_number = board.serial_number
+        print(printable(f"Using the board on {board.device}"), file=sys.stderr)
+    return board.device
+
+
 def connect(args: argparse.Namespace) -> "Device":
-    """Open the board that the options name."""
+    """Open the board that the options name, or else the one that is attached."""
     from pervigil.device import Device
 
-    return Device(args.port, baudrate=args.baud)
+    return Device(locate(args), baudrate=args.baud)
