@@ -1,0 +1,1 @@
+"""The parts of `pervigil batch`. The command and its files are public; these modules are not."""

@@ -1,0 +1,175 @@
+"""Putting the report together."""
+
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from pervigil import __version__
+from pervigil.annotations import Mark
+from pervigil.detection import Job, Tally
+from pervigil.output import StrPath, atomic_write, printable
+from pervigil.report import charts, text
+from pervigil.report.charts import Axis, Stack
+from pervigil.report.eeg import Montage
+from pervigil.report.episodes import PAGE_S, Episode, allot_pages, by_priority, gather
+from pervigil.report.trends import Floats, Trends
+from pervigil.scoring import Score
+from pervigil_fw import records
+
+# These keep a page under about 10 MB, whatever the recording.
+_MOST_POINTS, _MOST_PAGES = 2_000_000, 60
+_MOST_ROWS, _MOST_NOTES, _MOST_GAPS, _MOST_WARNINGS = 500, 100, 10, 20
+_NOTES_ON_A_PAGE = 6
+_STATES = {
+    "flat": records.STATE_FLAT,
+    "clipped": records.STATE_CLIPPED,
+    "lead-off": records.STATE_LEAD_OFF,
+    "missing": records.STATE_MISSING,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """What a report is about.
+
+    Attributes:
+        channels: The choice that the job was given.
+        reference: Where the reference came from, in words.
+        notes: The annotations that are not seizures.
+    """
+
+    job: Job
+    channels: str | None
+    tally: Tally
+    trends: Trends
+    score: Score | None
+    reference: str
+    notes: Sequence[Mark]
+    warnings: Sequence[str]
+
+
+class _Page(NamedTuple):
+    axis: Axis
+    traces: list[Markup]
+    cut: bool
+    placement: str
+    scale: float
+    blind: Floats
+    notes: list[Mark]
+
+
+def write_report(path: StrPath, subject: Subject) -> list[Episode]:
+    """Write the page, and return its episodes. The EEG of one is in memory at a time."""
+    job, trends, events = subject.job, subject.trends, subject.tally.events
+    montage = Montage(job, subject.channels)
+    stack = Stack(montage.rows)
+    episodes = gather(events, subject.score, trends)
+    room = min(_MOST_PAGES, int(_MOST_POINTS / (PAGE_S * montage.rate * len(montage.rows))))
+    allot_pages(episodes, room, job.start, job.stop)
+    listed = set(by_priority(episodes)[:_MOST_ROWS])
+    notes = [x for x in subject.notes if x.onset <= job.stop and x.onset + x.duration >= job.start]
+    notes.sort(key=lambda note: note.onset)
+    gaps = trends.spans(trends.blind())
+    longest = np.argsort(gaps[:, 0] - gaps[:, 1], kind="stable")[:_MOST_GAPS]
+    seizures = subject.score.seizures if subject.score else ()
+
+    def pages(starts: Sequence[int]) -> Iterator[_Page]:
+        stretches = [montage.read(start, start + PAGE_S) for start in starts]
+        scale = stack.scale([microvolts for _, microvolts in stretches])
+        for start, (first, microvolts) in zip(starts, stretches, strict=True):
+            axis = Axis(start, start + PAGE_S)
+            windows = trends.between(axis.start, axis.stop)
+            yield _Page(
+                axis,
+                *stack.traces(microvolts, scale),
+                stack.placement(axis, first, montage.rate),
+                scale,
+                trends.spans(trends.blind(windows), windows.start),
+                [note for note in notes if axis.start <= note.onset < axis.stop],
+            )
+
+    def clock(second: float, form: str = "%H:%M:%S") -> str:
+        started = job.recording.started
+        return f"{started + timedelta(seconds=second):{form}}" if started else ""
+
+    context = {
+        **vars(subject),
+        "version": __version__,
+        "name": Path(job.recording.name).name,
+        "events": events,
+        "episodes": episodes,
+        "rows": [episode for episode in episodes if episode in listed],
+        "shown": [episode for episode in episodes if episode.pages],
+        "sample": None if episodes else _sample(job, trends),
+        "median": statistics.median([event.duration for event in events] or [0]),
+        "detected": [(event.onset, event.onset + event.duration) for event in events],
+        "found": [(x.onset, x.onset + x.duration) for x in seizures if x.found],
+        "missed": [(x.onset, x.onset + x.duration) for x in seizures if not x.found],
+        "gaps": gaps,
+        "longest_gaps": gaps[np.sort(longest)].tolist(),
+        "states": [
+            {name: trends.spans(column == state) for name, state in _STATES.items()}
+            for column in trends.states.T
+        ],
+        "state_names": list(_STATES),
+        "notes": notes,
+        "note_times": [(note.onset, note.onset) for note in notes],
+        "whole": Axis(job.start, job.stop),
+        "montage": montage,
+        "stack": stack,
+        "pages": pages,
+        "clock": clock,
+        "panel": lambda measure, axis, height: charts.panel(measure, trends, axis, height),
+    }
+    with atomic_write(path) as file:
+        file.writelines(_environment().get_template("report.html").generate(context))
+    return episodes
+
+
+def _sample(job: Job, trends: Trends) -> int:
+    """Return the start of a page to show when nothing else is: usable, and near the middle."""
+    usable = trends.spans(~trends.blind()).tolist() or [[job.start, job.stop]]
+    start, stop = max(usable, key=lambda span: span[1] - span[0])
+    middle = min((start + stop - PAGE_S) / 2, job.stop - PAGE_S)
+    return math.floor(max(job.start, middle))
+
+
+def _environment() -> jinja2.Environment:
+    def harmless(value: Any) -> Any:
+        # Escaping leaves control characters, and those that turn the direction of writing.
+        return printable(value) if type(value) is str else value
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pervigil.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=harmless,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        x=lambda second, axis: axis.x(second),
+        elapsed=text.elapsed,
+        lasting=text.length,
+        share=text.share,
+        counted=text.counted,
+        shortened=lambda value, most: text.shortened(printable(value), most),
+    )
+    environment.globals.update(
+        LEFT=charts.LEFT,
+        RIGHT=charts.LEFT + charts.WIDTH,
+        WIDTH=charts.WIDTH,
+        PAGE_S=PAGE_S,
+        MOST_NOTES=_MOST_NOTES,
+        MOST_WARNINGS=_MOST_WARNINGS,
+        NOTES_ON_A_PAGE=_NOTES_ON_A_PAGE,
+    )
+    return environment
