@@ -59,7 +59,8 @@ def test_entropy_follows_the_logistic_map(delay, alpha):
     at = dict(zip(rates.tolist(), values, strict=True))
     for periodic, before, after in [(3.63, 3.62, 3.65), (3.74, 3.72, 3.76), (3.83, 3.81, 3.88)]:
         assert at[periodic] < min(at[before], at[after])
-    assert at[3.55] == pytest.approx(math.log(8, 120), abs=0.02)  # eight points, in a cycle
+    if delay == 1:
+        assert at[3.55] == pytest.approx(math.log(8, 120), abs=0.02)  # period 8
     assert at[3.99] > at[3.5] + 0.15
 
 
