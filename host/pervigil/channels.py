@@ -11,22 +11,25 @@ DEFAULT = ("F3-C3", "F4-C4")
 _MOST = 8
 
 _NEW_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_EEG_PREFIX = re.compile(r"^eeg[ _:]+(?=\S)", re.IGNORECASE)
+_EEG_PREFIX = re.compile(r"^eeg[ _:.]+(?=\S)", re.IGNORECASE)
 # Average and linked-ear references, which cancel in a difference as -REF does.
 _COMMON_REFERENCES = ("", "-avg", "-av", "-ar", "-car", "-le")
 _NOT_EEG = re.compile(
     r"""
     ecg | ekg | emg | eog | spo2 | sao2 | pleth | annotation | ^e[12]-[am][12]$ | ^x\d+$ | ^[\W_]*$
     | (?<![a-z]) (
-        acc(el(erometer)?)?[xyz]? | gyro?(scope)?[xyz]? | mag[xyz] | aux | exg | erg | ergo | dc
+        acc(el(erometer)?)?[xyz]? | gyro?(scope)?[xyz]? | mag[xyz] | aux | exg(?!.channel) | ergo?
         | resp(iration)? | (air)?flow | thorax | thor | chest | abd(o|omen)? | snore | chin | leg
-        | loc | roc | pulse | ppg | hr | ibi | gsr | eda | temp(erature)? | co2 | etco2 | vns
+        | dc | loc | roc | pulse | ppg | hr | ibi | gsr | eda | temp(erature)? | co2 | etco2 | vns
         | status | trig(ger)? | sti(m)? | events? | mark(er)?s? | mkr? | photic | light | sound
         | time(stamps?)? | counter | index | battery | position | bursts | suppr | mov
+        | analog | digital | samples? | package | unnamed | label | class | seizure | id | epoch
     ) (?![a-z])
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+_ELECTRODE = r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(z|\d\d?)"
+_SITE = re.compile(rf"{_ELECTRODE}(-\w+)*|exg channel \d+")
 
 
 class Channel(NamedTuple):
@@ -57,6 +60,12 @@ def which_are_eeg(labels: Sequence[str]) -> list[bool]:
         (not typed or bool(_EEG_PREFIX.match(label))) and not _NOT_EEG.search(_bare(label))
         for label in labels
     ]
+
+
+def names_a_site(label: str) -> bool:
+    """Say whether a label is positively EEG: an electrode of the 10-10 system, or typed as such."""
+    typed = _EEG_PREFIX.match(label) or _SITE.fullmatch(_folded(label))
+    return bool(typed) and not _NOT_EEG.search(_bare(label))
 
 
 def choose(channels: Sequence[Channel], names: str | Sequence[str] | None) -> list[Derivation]:

@@ -13,6 +13,7 @@ from pervigil.output import StrPath
 from pervigil.parameters import design, to_counts
 from pervigil.profile import Profile, load_profile
 from pervigil.recordings import Recording, Source, read
+from pervigil.recordings.decimation import decimate, factor_for
 from pervigil.windows import Records, Windows
 from pervigil_fw import records
 from pervigil_kernels import Detector
@@ -20,6 +21,7 @@ from pervigil_kernels import Detector
 if TYPE_CHECKING:
     from mne import Annotations
 
+_SLOWEST_HZ, _FASTEST_HZ = 64, 1000
 _FAULTS = {
     records.STATE_FLAT: "flat",
     records.STATE_CLIPPED: "clipped",
@@ -29,7 +31,10 @@ _FAULTS = {
 
 
 class Job:
-    """A stretch of some channels of a recording, with the parameters to run over it."""
+    """A stretch of some channels of a recording, with the parameters to run over it.
+
+    `rate` and `frames` are the detector's: a recording above 1000 Hz is decimated by `decimation`.
+    """
 
     def __init__(
         self,
@@ -45,7 +50,16 @@ class Job:
         self.recording = recording
         self.profile = profile
         self._selection = chosen
-        self.labels, self.rate, self.frames = chosen.labels, chosen.rate, chosen.frames
+        if chosen.rate < _SLOWEST_HZ:
+            # Interpolating would add samples, but not the band that the thresholds rely on.
+            raise InputError(
+                f"{recording.name}: {chosen.labels[0]} is sampled at {chosen.rate:g} Hz; "
+                f"the detector needs {_SLOWEST_HZ} Hz or more"
+            )
+        self.labels = chosen.labels
+        self.decimation = factor_for(chosen.rate, _FASTEST_HZ)
+        self.rate = chosen.rate / self.decimation
+        self.frames = -(-chosen.frames // self.decimation)
         self.start, self.stop = chosen.start, chosen.stop
         self.parameters = design(profile, self.rate, len(self.labels))
         if self.frames < self.parameters.window:
@@ -56,7 +70,8 @@ class Job:
 
     def blocks(self) -> Iterator[Records]:
         """Yield the detector's input as (frames, channels) counts, in bounded memory."""
-        return map(to_counts, self._selection.blocks())
+        blocks = self._selection.blocks()
+        return map(to_counts, blocks if self.decimation == 1 else decimate(blocks, self.decimation))
 
     def run(self) -> Iterator[tuple[int, Records, Records]]:
         """Run the host's detector. Yield each block's frame count, windows and events."""
@@ -168,22 +183,27 @@ def detect(
     *,
     start: float = 0.0,
     stop: float | None = None,
+    rate: float | None = None,
+    labels: str | Sequence[str] | None = None,
+    unit: str | None = None,
 ) -> Detection:
     """Find seizures, with the same integers that a board would compute.
 
     Args:
-        recording: What `read` returned, a path, or an `mne.io.Raw`.
+        recording: What `read` returned, a path, an `mne.io.Raw` or an array.
         profile: The name of a built-in profile, a TOML file, or a Profile.
         channels: Up to eight names, such as "F3-C3,F4-C4". By default the profile's, else F3-C3
             and F4-C4, else the recording's first EEG channels.
         start: The second at which to begin. Times in the result count from the recording's start.
         stop: The second at which to end.
+        rate: The sampling rate, as for `read`.
+        labels: The names of an array's channels, as for `read`.
+        unit: The unit of an array or of text, as for `read`.
 
     Raises:
         InputError: The recording, the profile or a channel cannot be used.
     """
-    if not isinstance(recording, Recording):
-        recording = read(recording)
+    recording = read(recording, rate=rate, labels=labels, unit=unit)
     job = Job(recording, load_profile(profile), channels, start, stop)
     _, windows, events = zip(*job.run(), strict=True)
     tally = Tally(job)

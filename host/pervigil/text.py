@@ -132,6 +132,8 @@ def number(cell: str, decimal: str = ".") -> float:
     >>> number("1.380,5", ","), number("1,380.5"), number("n/a")
     (1380.5, 1380.5, nan)
     """
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     if is_missing(cell):
         return math.nan
     plain = cell.removeprefix("'").replace("−", "-")
@@ -162,6 +164,8 @@ def decimal_mark(values: Iterable[str], separator: str) -> str:
     customary, unusual = (",", ".") if separator == ";" else (".", ",")
     doubtful = None
     for cell in values:
+        if "." not in cell and "," not in cell:
+            continue
         fitting = [decimal for decimal in ".," if is_number(cell, decimal)]
         if len(fitting) == 1:
             return fitting[0]

@@ -93,5 +93,5 @@ def test_unusable_signal_is_counted_and_is_no_seizure():
 
 
 def test_other_objects_are_refused():
-    with pytest.raises(pervigil.InputError, match="not list"):
-        pervigil.detect([1, 2, 3])
+    with pytest.raises(pervigil.InputError, match="not dict"):
+        pervigil.detect({})

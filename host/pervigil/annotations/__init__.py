@@ -27,10 +27,10 @@ def read_annotations(path: StrPath, recording: StrPath | None = None) -> Marks:
         InputError: The file is missing, damaged or of another format.
     """
     path = Path(path)
+    if formats.holds_notes(path) and path.exists():
+        notes, duration = formats.read_notes(path)
+        return classify(str(path), (Mark(*note) for note in notes), duration)
     with text.reading(path):
-        if formats.holds_notes(path):
-            notes, duration = formats.read_notes(path)
-            return classify(str(path), (Mark(*note) for note in notes), duration)
         if path.suffix.lower() == ".seizures":
             with path.open("rb") as file:
                 return read_seizures_file(file.read(_LARGEST_FILE))

@@ -21,14 +21,15 @@ if TYPE_CHECKING:
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
     """Add REC and the options of `detect`."""
     add = parser.add_argument
-    add("recording", metavar="REC", help="an EDF or BDF file")
+    add("recording", metavar="REC", help="EDF, BDF, CSV or other text, or a format that MNE reads")
     add(
         "--channels",
         metavar="A-B,C",
         help="up to eight channels; A-B is the file's own, else A minus B (default: the "
         "profile's, else F3-C3,F4-C4, else the file's first EEG channels)",
     )
-    add("--rate", type=float, metavar="HZ", help="the true sampling rate (default: the file's)")
+    add("--rate", type=float, metavar="HZ", help="the sampling rate (default: the file's)")
+    add("--unit", metavar="V|mV|uV|nV", help="the unit of a text file that states none")
     add(
         "--profile",
         default="default",
@@ -45,18 +46,20 @@ def open_job(args: argparse.Namespace) -> "Job":
     """Check the outputs, open the recording, choose its channels and print the choice."""
     from pervigil.detection import Job
     from pervigil.profile import load_profile
-    from pervigil.recordings import READERS, read
+    from pervigil.recordings import is_recording, read
 
     inputs = [path for path in (args.recording, args.profile) if Path(path).is_file()]
     check_outputs([args.output, args.windows], inputs)
     for output in (args.output, args.windows):
         # `pervigil detect -o a.edf b.edf` is a slip that would destroy a recording.
-        if output and Path(output).suffix.lower() in READERS:
+        if output and (Path(output).suffix.lower() in (".edf", ".bdf") or is_recording(output)):
             raise InputError(f"will not write {output}: that is the name of a recording")
     profile = load_profile(args.profile)
-    job = Job(read(args.recording, rate=args.rate), profile, args.channels, args.start, args.stop)
+    recording = read(args.recording, rate=args.rate, unit=getattr(args, "unit", None))
+    job = Job(recording, profile, args.channels, args.start, args.stop)
+    source = f" (from {job.rate * job.decimation:g} Hz)" if job.decimation > 1 else ""
     note(
-        f"Channels {', '.join(job.labels)} at {job.rate:g} Hz, "
+        f"Channels {', '.join(job.labels)} at {job.rate:g} Hz{source}, "
         f"{job.start:g} to {job.stop:g} s, profile {job.profile.name}"
     )
     return job

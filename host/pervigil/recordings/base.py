@@ -19,6 +19,7 @@ Note: TypeAlias = tuple[float, float, str]  # onset, duration, text
 
 # Long enough to hide a reader's cost per call, short enough to stay in the CPU's cache.
 BLOCK = 65536
+_FASTEST_HZ = 1e6
 
 
 class Recording(ABC):
@@ -27,7 +28,7 @@ class Recording(ABC):
     Attributes:
         name: The file's path, or a description of the source.
         channels: Each channel's `label`, `rate`, number of `samples`, and whether it is `eeg`.
-        started: The local date and time of the first sample, if known.
+        started: The date and time of the first sample, if known: local, or UTC from Unix times.
     """
 
     def __init__(
@@ -44,6 +45,8 @@ class Recording(ABC):
             message = f"{name} states {stated:g} Hz: taking the same samples as {rate:g} Hz"
             warnings.warn(message, stacklevel=4)
             channels = [c._replace(rate=c.rate / stated * rate) for c in channels]
+        if not all(0 < channel.rate <= _FASTEST_HZ for channel in channels):
+            raise InputError(f"{name}: a rate of {rate or stated:g} Hz cannot be right")
         self.name = name
         self.channels = tuple(channels)
         self.started = started

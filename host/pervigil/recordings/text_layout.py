@@ -1,0 +1,164 @@
+"""Finding the table in a text file: its separator, decimal mark, header and first row."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from pervigil import text
+from pervigil.recordings.units import microvolts_per
+
+_HEAD, _HEAD_LINES = 1 << 17, 1000
+_MOST_COLUMNS = 1100
+_COMMENT = re.compile(r"\s*(#(?![A-Z/]+[\d/]*[!?A])|%|```)")
+_DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*")
+_RATE = re.compile(
+    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|s?rate|fs|sfreq)(?:\W+hz)?[^\w+.-]+"
+    r"(\d+(?:\.\d+|,\d\d?(?!\d))?)(?![.,]?\d)\s*(khz)?",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"(?:^\W*|[,;]\s*)units?\s*[:=,;\t]\W*(\w+)", re.IGNORECASE)
+_OTHER_UNITS = ("", "s", "sec", "ms", "us", "g", "hz", "unit", "units", "au", "na", "count")
+
+
+class Layout(NamedTuple):
+    """What the top of a file says about all of it."""
+
+    separator: str
+    decimal: str
+    skip: int  # lines before the first row of data
+    names: list[str]  # empty where a column has none
+    units: list[str]
+    rows: list[list[str]]  # the first rows' cells
+    rate: float | None  # as a line above the table states it
+
+
+def is_comment(line: str) -> bool:
+    """Say whether a line is a comment or a code fence. #N/A and #DIV/0! are cells."""
+    return bool(_COMMENT.match(line))
+
+
+def find_layout(path: Path) -> Layout:
+    """Read the top of a file. Raises ValueError if it holds no table of numbers."""
+    with text.open_text(path) as file:
+        head = file.read(_HEAD)
+    lines = head.split("\n")
+    if len(head) == _HEAD:
+        lines.pop()
+    lines = lines[:_HEAD_LINES]
+    filled = [i for i, x in enumerate(lines) if x.strip(' \t,;|"') and not is_comment(x)]
+    if len(head) == _HEAD and len(filled) < 4:
+        raise ValueError("its lines are too long: each row must be one sample of every channel")
+    # The later lines are data, whatever stands above them.
+    body = [lines[i] for i in filled[len(filled) // 2 :]]
+    body = body[:: len(body) // 40 + 1]
+    separator = _separator(body, [lines[i] for i in filled])
+    typical = [text.cells(line, separator) for line in body]
+    width = Counter(map(len, typical)).most_common(1)[0][0] if typical else 0
+    if width > _MOST_COLUMNS:
+        raise ValueError(f"it has {width} columns: each row must be one sample of every channel")
+    numeric = {i for row in typical for i, cell in enumerate(row) if text.is_number(cell)}
+    skip = next((i for i in filled if _is_data(text.cells(lines[i], separator), numeric)), None)
+    if skip is None:
+        raise ValueError("it holds no rows of numbers")
+    if _is_numbering(text.cells(lines[skip], separator)) and len(filled) > 1:
+        skip += 1
+    rows = [text.cells(lines[i], separator) for i in filled if i >= skip][: 4000 // width + 50]
+    rows = [(row + [""] * width)[:width] for row in rows]
+    decimal = text.decimal_mark((cell for row in rows for cell in row), separator)
+    preamble = "\n".join(lines[:skip])
+    names, units = _header(lines[:skip], separator, width, preamble)
+    stated = _RATE.search(preamble)
+    rate = stated and float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
+    return Layout(separator, decimal, skip, names, units, rows, rate or None)
+
+
+def _separator(body: Sequence[str], lines: Sequence[str]) -> str:
+    """Return the separator that leaves the most numbers. A single column gets a tab."""
+
+    def share_of_numbers(separator: str) -> float:
+        cells = [c for line in body for c in text.cells(line, separator)[:64] if c]
+        return sum(map(text.is_number, cells)) / max(len(cells), 1)
+
+    present = [
+        separator
+        for separator in text.SEPARATORS
+        if 2 * sum(len(text.cells(line, separator)) > 1 for line in body) > len(body)
+    ]
+    if present in ([], [","]) and any("," in line for line in body):
+        above = [line for line in lines if not _DECIMAL_COMMA.fullmatch(line)]
+        if not above and all("," in line for line in body):
+            raise ValueError(
+                f"{body[0].strip()!r} could be two columns or have a decimal comma: "
+                "add a header row that names the columns"
+            )
+        if all(map(_DECIMAL_COMMA.fullmatch, body)) and not any("," in x for x in above[-1:]):
+            return "\t"
+    return max(present, key=share_of_numbers, default="\t")
+
+
+def _is_data(cells: Sequence[str], numeric: set[int]) -> bool:
+    values = [cell for i, cell in enumerate(cells) if i in numeric and cell]
+    words = sum(not text.is_number(cell) and not text.is_missing(cell) for cell in values)
+    # A value with a slip in it is still data: it must be refused, not taken for a header.
+    slips = sum(bool(re.search(r"(?<![\w.])\d+[.,]\d", cell)) for cell in values)
+    whole = 2 * len(cells) > len(numeric)
+    return whole and (2 * words < len(values) or 1 < slips == len(values))
+
+
+def _is_numbering(cells: Sequence[str]) -> bool:
+    """Say whether a row is a header such as 0,1,2 or time,1,2."""
+    numbers = [cell for cell in cells if text.is_number(cell)]
+    counting = any(numbers == [str(i + one) for i in range(len(numbers))] for one in (0, 1))
+    return counting and len(numbers) > 1 and len(cells) > 2
+
+
+def _header(
+    lines: Sequence[str], separator: str, width: int, preamble: str
+) -> tuple[list[str], list[str]]:
+    """Return each column's name and unit, from the lines above the data."""
+    above = [
+        (number, text.cells(line.lstrip("#% ") if is_comment(line) else line, separator))
+        for number, line in enumerate(lines, 1)
+        if line.strip(' \t,;|"#%') and not line.startswith("```")
+    ]
+    units = [""] * width
+    if len(above) > 1 and len(above[-1][1]) == width and all(map(_is_unit, above[-1][1])):
+        units = [cell.strip("()[] ") for cell in above.pop()[1]]
+    number, headings = above[-1] if above else (0, [])
+    if any(re.search("=|: ", cell) for cell in headings[:1]) or _RATE.search(" ".join(headings)):
+        headings = []
+    while len(headings) > width and not headings[-1]:
+        headings.pop()
+    if len(headings) != width:
+        if len(headings) > 1 and not is_comment(lines[number - 1]):
+            raise ValueError(f"line {number} has {len(headings)} names for {width} columns")
+        headings = _old_openbci(preamble, width)
+    common = next((m[1] for x in lines if (m := _UNIT.search(x)) and microvolts_per(m[1])), "")
+    if "openbci" in preamble.casefold():
+        common = "uV"
+    named = [_name_and_unit(heading) for heading in headings]
+    return [x for x, _ in named], [x or y or common for (_, x), y in zip(named, units, strict=True)]
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    name, unit = text.name_and_unit(heading)
+    if not unit and (match := re.fullmatch(r"(.+?)[ _/]+(\w+)", heading[:256])):
+        name, unit = match.groups()
+        return (name, unit) if microvolts_per(unit) or unit in ("s", "ms", "us") else (heading, "")
+    return (name, unit) if microvolts_per(unit) or _is_unit(unit) else (heading, "")
+
+
+def _is_unit(cell: str) -> bool:
+    unit = cell.strip("()[] ")
+    return bool(microvolts_per(unit)) or text.key(unit).replace("\u03bc", "u") in _OTHER_UNITS
+
+
+def _old_openbci(preamble: str, width: int) -> list[str]:
+    """Return names for a table without any. Before version 5, OpenBCI's GUI gave only a count."""
+    count = re.search(r"openbci.*number of channels\W+(\d{1,2})", preamble, re.I | re.DOTALL)
+    if count is None:
+        return [""] * width
+    names = ["Sample Index", *(f"EXG Channel {i}" for i in range(int(count[1])))]
+    return (names + [f"Aux {i}" for i in range(width)])[:width]
