@@ -20,7 +20,7 @@ MONTAGE = ("F3-C3", "F4-C4")
 # and 22.35 nV a count. After a change of rate or gain, docs/hardware.md shows how to make new ones.
 DEFAULTS = (
     250000, len(MONTAGE), 3, 434, 782, -292, -4572, 1756, 8388606, 63, 556, 250, 500, 125, 4, 9,
-    28, 3, 60, 18, 3, 21, 33, 24576, 26214, 32767, 32767, 768, 512, 9830, 4915, 2, 4,
+    28, 3, 60, 40, 3, 21, 33, 24576, 26214, 32767, 32767, 768, 512, 14746, 9830, 2, 4,
 )  # fmt: skip
 
 

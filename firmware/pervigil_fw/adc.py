@@ -50,6 +50,7 @@ class Analog(Source):
         if not 100 <= self._scale < _MIDDLE:
             raise ValueError("gain must be 0.022 to 7 times span_mv")
         self._rail = _MIDDLE - 1 - int(65536 * margin_mv // span_mv)
+        self._frame = bytearray(3 + 3 * len(adcs))
         self._adcs = tuple(adcs)
         self._off = tuple(lead_off) or (None,) * len(adcs)
         self._clock = clock

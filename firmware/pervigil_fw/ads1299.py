@@ -3,11 +3,11 @@
 It has run against a model of the chip only, never against silicon.
 """
 
-from time import sleep_ms, sleep_us  # type: ignore[attr-defined]
+from time import sleep_us  # type: ignore[attr-defined]
 
 from micropython import const
 
-from .ring import Source, listen
+from .ring import Source, listen, unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,27 +22,13 @@ _RDATAC = const(0x10)
 _SDATAC = const(0x11)
 _RREG = const(0x20)
 _WREG = const(0x40)
-
-_ID = const(0x00)
-_CONFIG1 = const(0x01)
-_CONFIG2 = const(0x02)
 _CONFIG3 = const(0x03)
-_LOFF = const(0x04)
-_CH1SET = const(0x05)
-_BIAS_SENSP = const(0x0D)
-_BIAS_SENSN = const(0x0E)
-_LOFF_SENSP = const(0x0F)
-_LOFF_SENSN = const(0x10)
-_MISC1 = const(0x15)
-_CONFIG4 = const(0x17)
 
 # The chip's clock has a period of 0.49 us, and may be 2.5% slow.
 _DECODE_US = const(3)  # 4 clocks: after a command's byte, and before CS rises
 _RESET_US = const(10)  # 18 clocks after a reset
-_POWER_ON_MS = const(140)  # 2**18 clocks before anything else
-_VCAP1_MS = const(860)  # the rest of a second, for VCAP1 to pass 1.1 V before the reset
-_REFERENCE_MS = const(160)  # the internal reference starts in 150 ms
 _PERIOD_US = const(4000)
+_REFERENCE_FRAMES = const(40)  # the internal reference starts in 150 ms
 _RETRY_FRAMES = const(250)
 
 
@@ -67,55 +53,17 @@ class ADS1299(Source):
         bias: bool = True,
         lead_off: bool = True,
     ) -> None:
+        from .ads1299_setup import power_up
+
+        unload("ads1299_setup")
         super().__init__(inputs, montage, _PERIOD_US)
-        gains = (1, 2, 4, 6, 8, 12, 24)
-        if gain not in gains:
-            raise ValueError(f"the gain must be one of {gains}")
-        self.picovolts_per_count = (536442 + gain // 2) // gain  # 4.5 V over 2**23
         self._spi = spi
         self._cs = cs
         self._drdy = drdy
         self._byte = bytearray(1)
         self._hold = 0  # frames to discard while the reference starts
-        cs(1)
-        sleep_ms(_POWER_ON_MS)
-        self._reset(reset)
-        found = self._send(_RREG | _ID, 0)
-        if found & 0x1C != 0x1C or found & 3 == 3:
-            raise OSError(f"no ADS1299 answers (ID 0x{found:02x}): check its power and wiring")
-        count = 4 + 2 * (found & 3)
-        used = self._plan[0]
-        if used >> count:
-            raise OSError(f"the montage needs more than this ADS1299's {count} inputs")
-        self._frame = bytearray(3 + 3 * count)
-        sensed = self._plan[0] = used if lead_off else 0
-        # Pairs of register and value.
-        setup = (
-            _CONFIG1, 0x96,  # 250 Hz
-            _CONFIG2, 0xC0,  # no test signal
-            _CONFIG3, 0xEC if bias else 0xE0,  # internal reference; bias drive at mid-supply
-            _LOFF, 0x00,  # 6 nA DC, and off beyond 95% and 5% of the supply
-            _BIAS_SENSP, used if bias else 0,
-            _BIAS_SENSN, used if bias else 0,
-            _LOFF_SENSP, sensed,
-            _LOFF_SENSN, sensed,
-            _MISC1, 0x20 if srb1 else 0,
-            _CONFIG4, 0x02 if lead_off else 0,  # the lead-off comparators
-        )  # fmt: skip
-        self._setup = bytes(setup)
-        for i in range(count):
-            # An input that is not in use is powered down and shorted.
-            self._setup += bytes((_CH1SET + i, gains.index(gain) << 4 if used >> i & 1 else 0x81))
-        sleep_ms(_VCAP1_MS)
-        self._reset(reset)
-        wrong = self._configure()
-        if wrong:
-            raise OSError(f"ADS1299 register 0x{wrong:02x} does not keep its value")
-        sleep_ms(_REFERENCE_MS)
-        converts = self._first_frame()
-        self.stop()
-        if not converts:
-            raise OSError("the ADS1299 signals no data: check DRDY")
+        self._setup = b""  # pairs of register and value
+        power_up(self, reset, gain, srb1, bias, lead_off)
 
     def stop(self) -> None:
         super().stop()
@@ -130,7 +78,7 @@ class ADS1299(Source):
             self._failed = 1
             self._reset(None)
             if not self._configure():
-                self._hold = _REFERENCE_MS * 1000 // _PERIOD_US
+                self._hold = _REFERENCE_FRAMES
                 self._send(_START)
                 self._send(_RDATAC)
             self._live = True

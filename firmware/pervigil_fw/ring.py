@@ -5,6 +5,7 @@ a frame that was lost, for whatever reason, needs no record: the count moves pas
 alone moves the head and the reader alone moves the tail, so neither has to turn interrupts off.
 """
 
+import sys
 from array import array
 from time import ticks_add, ticks_diff, ticks_us  # type: ignore[attr-defined]
 
@@ -27,6 +28,12 @@ _WRAP = const(0x1FFFFFFF)  # the sum of two counts is still a small integer
 _SILENCE = const(16)  # periods without an interrupt after which the reader keeps time
 
 
+def unload(name: str) -> None:
+    """Let the heap take back a module that was just imported, once its caller is done with it."""
+    del sys.modules["pervigil_fw." + name]
+    delattr(sys.modules["pervigil_fw"], name)
+
+
 def listen(pin: "Pin", handler: "Callable[[object], None]") -> None:
     """Call `handler` at each falling edge, in a hard interrupt where the port has them."""
     try:
@@ -41,22 +48,15 @@ class Source:
     A subclass fills `_frame` as an ADS1299 would, and calls _put(), from its interrupt.
     """
 
+    _frame: bytearray
+
     def __init__(
         self, inputs: "Sequence[str | None]", montage: "Sequence[str]", period_us: int
     ) -> None:
-        if isinstance(montage, str) or not (0 < len(montage) <= 8 and len(inputs) <= 8):
-            raise ValueError("name up to 8 inputs, and 1 to 8 channels")
-        # A bit for each input in use, the number of channels, and each one's two inputs from 1.
-        self._plan = plan = bytearray((0, len(montage)))
-        for label in montage:
-            names = [label] if label in inputs else label.split("-", 1)
-            for name in names:
-                if list(inputs).count(name) != 1 or names.count(name) != 1:
-                    raise ValueError(f"channel {label}: {name} must occur once, and be an input")
-                plan.append(inputs.index(name) + 1)
-                plan[0] |= 1 << plan[-1] - 1
-            if len(names) == 1:
-                plan.append(0)
+        from .montage import plan
+
+        unload("montage")
+        self._plan = plan(inputs, montage)
         self.labels = tuple(montage)
         self.rate_millihertz = 1000000000 // period_us
         self.picovolts_per_count = 22352
@@ -65,7 +65,6 @@ class Source:
             capacity *= 2
         self.capacity = capacity
         self._ring = array("i", range(capacity * len(montage)))  # sized once, with no slack
-        self._frame = bytearray(3 + 3 * len(inputs))
         self._period = period_us
         self.overruns = self.bad_frames = self.lead_off = 0
         self._head = self._tail = 0

@@ -1,0 +1,241 @@
+"""A register-level model of the TI ADS1299, after datasheet SBAS499.
+
+It runs on MicroPython, where it allocates nothing for traffic that is in order, and on CPython.
+What the datasheet forbids is ignored, and named in `violations`. Times are in microseconds.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+WAKEUP, STANDBY, RESET, START, STOP = 0x02, 0x04, 0x06, 0x08, 0x0A
+RDATAC, SDATAC, RDATA, RREG, WREG = 0x10, 0x11, 0x12, 0x20, 0x40
+ID, CONFIG1, CONFIG2, CONFIG3, LOFF, CH1SET = range(6)
+BIAS_SENSP, BIAS_SENSN, LOFF_SENSP, LOFF_SENSN, LOFF_FLIP = range(0x0D, 0x12)
+LOFF_STATP, LOFF_STATN, GPIO, MISC1, MISC2, CONFIG4 = range(0x12, 0x18)
+
+_DEFAULTS = b"\x00\x96\xc0\x60\x00" + b"\x61" * 8 + bytes(7) + b"\x0f" + bytes(3)
+# A register's reserved bits. They must be written as they are after a reset.
+_RESERVED = b"\x00\x98\xe8\x60\x10" + bytes(16) + b"\xdf\xff\xf5"
+_GAINS = (1, 2, 4, 6, 8, 12, 24)
+_FULL_SCALE = 1 << 23
+
+
+class Ads1299:
+    """The chip at its pins, with START tied low and power applied at time 0.
+
+    `signal(n, i)` is input i at the nth conversion since power was first applied, in counts at
+    gain 24. `period` is that of 250 Hz on this chip's oscillator. Set bits of `off_positive` and
+    `off_negative` to lift electrodes, and `damage` to garble that many status words.
+    """
+
+    due: "float | None"  # when the next conversion ends
+    _continuous: bool  # in RDATAC mode
+    _reading: bool  # after RDATA
+    _position: int  # of the next byte of the frame
+    _opcode: int  # RREG or WREG, while one is under way
+
+    def __init__(
+        self, signal: "Callable[[int, int], int]", inputs: int = 8, period: int = 4000
+    ) -> None:
+        self.signal = signal
+        self.inputs = inputs
+        self.period = period
+        self.registers = bytearray(_DEFAULTS)
+        self.violations: list[str] = []
+        self.conversions = 0
+        self.torn = 0  # frames that were replaced while being read
+        self.off_positive = self.off_negative = self.damage = 0
+        self._frame = bytearray(3 + 3 * inputs)
+        self._selected = False
+        self._byte_end: float = -1000
+        self._raised: float = -1000
+        self._reset_fell: float | None = None
+        self.power(True, 0)
+
+    def power(self, on: bool, now: float) -> None:
+        """Apply or remove the supplies."""
+        self.powered = on
+        self._restore()
+        self._busy = now + 32 * self.period  # 2**18 clocks
+        self._was_reset = False
+
+    def reset(self, level: int, now: float) -> None:
+        """Drive the RESET pin."""
+        fell = self._reset_fell
+        if not level:
+            self._reset_fell = now if fell is None else fell
+        elif fell is not None:
+            self._reset_fell = None
+            if now - fell < self._clocks(2):
+                self._reject("RESET was low for less than 2 clocks")
+            elif self._ready(fell):
+                self._reset(now)
+
+    def select(self, level: int, now: float) -> None:
+        """Drive the CS pin. A high level resets the serial interface."""
+        if level and self._selected:
+            if now - self._byte_end < self._clocks(4):
+                self._reject("CS rose less than 4 clocks after the last bit")
+            if self._opcode:
+                self._reject("CS rose in the middle of a command")
+            self._opcode = 0
+            self._raised = now
+            if self._position:
+                self._position = len(self._frame)
+        elif not level and not self._selected and now - self._raised < self._clocks(2):
+            self._reject("CS was high for less than 2 clocks")
+        self._selected = not level
+
+    def exchange(self, byte: int, start: float, end: float, mode: int, hertz: float) -> int:
+        """Clock one byte into DIN, and return the one on DOUT."""
+        previous, self._byte_end = self._byte_end, end
+        if not (self.powered and self._selected and self._ready(start)):
+            return 0
+        if mode != 1 or hertz > 20000000:
+            return self._reject("SPI must be in mode 1, at 20 MHz at most")
+        self.drdy = 1
+        out = 0
+        if (self._continuous or self._reading) and self._position < len(self._frame):
+            out = self._frame[self._position]
+            self._position += 1
+        if self._opcode:
+            if end - previous < self._clocks(4):
+                self._opcode = 0
+                return self._reject("a command's bytes were less than 4 clocks apart")
+            return self._operand(byte, end)
+        if byte:
+            self._command(byte, end)
+        return out
+
+    def convert(self) -> None:
+        """Finish the conversion that is `due`. DRDY falls, after a pulse if it was still low."""
+        assert self.due is not None
+        registers, frame = self.registers, self._frame
+        sensing = 0xFF if registers[CONFIG4] & 0x02 else 0
+        positive = registers[LOFF_STATP] = self.off_positive & registers[LOFF_SENSP] & sensing
+        negative = registers[LOFF_STATN] = self.off_negative & registers[LOFF_SENSN] & sensing
+        frame[0] = 0xC0 | positive >> 4
+        frame[1] = (positive << 4 | negative >> 4) & 0xFF
+        frame[2] = (negative << 4 | registers[GPIO] >> 4) & 0xFF
+        if self.damage:
+            self.damage -= 1
+            frame[0] ^= 0x40
+        # Until its reference has started, the chip gives numbers that are no measurement.
+        settled = self._reference is not None and self.due >= self._reference
+        for i in range(self.inputs):
+            setting = registers[CH1SET + i]
+            value = 0
+            if not setting & 0x87:  # powered, and joined to its electrodes
+                value = self.signal(self.conversions, i) if settled else 0x123456
+                value = value * _GAINS[setting >> 4] // 24
+                value = max(-_FULL_SCALE, min(value, _FULL_SCALE - 1))
+            frame[3 * i + 3] = value >> 16 & 0xFF
+            frame[3 * i + 4] = value >> 8 & 0xFF
+            frame[3 * i + 5] = value & 0xFF
+        if self._selected and 0 < self._position < len(frame):
+            self.torn += 1
+        elif self._continuous:
+            self._position = 0
+        self.conversions += 1
+        self.drdy = 0
+        self.due = None if registers[CONFIG4] & 0x08 else self.due + self._interval()
+
+    def _clocks(self, count: int) -> int:
+        return (count * self.period + 8191) // 8192
+
+    def _interval(self) -> int:
+        return self.period >> 6 - (self.registers[CONFIG1] & 7)
+
+    def _reject(self, reason: str) -> int:
+        if self.powered:
+            self.violations.append(reason)
+        return 0
+
+    def _ready(self, now: float) -> bool:
+        if now < self._busy or self._reset_fell is not None:
+            self._reject("the chip was busy with power-on, a reset or a command")
+            return False
+        return self.powered
+
+    def _restore(self) -> None:
+        for i in range(len(_DEFAULTS)):
+            self.registers[i] = _DEFAULTS[i]
+        self.registers[ID] = 0x3C | (self.inputs - 4) // 2
+        self.due = None
+        self.drdy = 1
+        self._continuous = True
+        self._reading = self._standby = False
+        self._reference: float | None = None
+        self._position = len(self._frame)
+        self._opcode = self._address = self._left = 0
+
+    def _reset(self, now: float) -> None:
+        self._restore()
+        self._was_reset = True
+        self._busy = now + self._clocks(18)
+
+    def _command(self, byte: int, now: float) -> None:
+        if self._continuous and byte != SDATAC:
+            self._reject("a command other than SDATAC came in RDATAC mode")
+        elif self._standby and byte != WAKEUP:
+            self._reject("a command other than WAKEUP came in standby")
+        elif byte & 0xE0 == RREG or byte & 0xE0 == WREG:
+            self._opcode, self._address, self._left = byte & 0xE0, byte & 0x1F, 0
+        elif byte == RDATA:
+            self._reading, self._position = True, 0
+        elif byte == RESET:
+            self._reset(now)
+        else:
+            self._busy = now + self._clocks(4)
+            self._switch(byte, now)
+
+    def _switch(self, byte: int, now: float) -> None:
+        if byte == START and not self._was_reset:
+            self._reject("START came before the reset that power-on needs")
+        elif byte == START:
+            self.due = now + 4 * self._interval() + self._clocks(9)
+        elif byte == STOP:
+            self.due = None
+        elif byte == RDATAC and self.due is not None and self.due - now < self._clocks(4):
+            self._reject("RDATAC came within 4 clocks of DRDY")
+        elif byte == RDATAC or byte == SDATAC:  # noqa: SIM109 - a tuple would be allocated
+            self._continuous, self._reading = byte == RDATAC, False
+        elif byte == STANDBY or byte == WAKEUP:  # noqa: SIM109
+            self._standby, self.due = byte == STANDBY, None
+        else:
+            self._reject("there is no such command")
+
+    def _operand(self, byte: int, now: float) -> int:
+        if not self._left:
+            self._left = byte + 1
+            if self._address + self._left > len(self.registers):
+                self._opcode = self._reject("there is no such register")
+            return 0
+        address, opcode = self._address, self._opcode
+        self._address += 1
+        self._left -= 1
+        if not self._left:
+            self._opcode = 0
+        return self.registers[address] if opcode == RREG else self._write(address, byte, now)
+
+    def _write(self, address: int, value: int, now: float) -> int:
+        channel = CH1SET <= address < BIAS_SENSP
+        if address == ID or LOFF_STATP <= address <= LOFF_STATN:
+            return self._reject("the register is read-only")
+        if (value ^ _DEFAULTS[address]) & _RESERVED[address]:
+            return self._reject("reserved bits were changed")
+        if (address == CONFIG1 and value & 7 == 7) or (channel and value & 0x70 == 0x70):
+            return self._reject("the rate or gain is reserved")
+        if (channel and address - CH1SET >= self.inputs) or (
+            BIAS_SENSP <= address <= LOFF_FLIP and value >> self.inputs
+        ):
+            return self._reject("the chip has no such input")
+        if address == CONFIG3:
+            value = value & 0xFE | self.registers[CONFIG3] & 1
+            if not value & 0x80:
+                self._reference = None
+            elif self._reference is None:
+                self._reference = now + 150000
+        self.registers[address] = value
+        return 0
