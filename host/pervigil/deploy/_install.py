@@ -1,0 +1,130 @@
+"""Puts the firmware's files on a board, so that an interruption leaves the old ones or the new."""
+
+import hashlib
+import itertools
+import re
+from collections.abc import Callable
+
+from pervigil.deploy._repl import Repl
+from pervigil.device import DeviceError, NoDeviceError
+from pervigil.firmware import firmware_folder
+from pervigil.precompile import precompile
+
+_PACKAGE = "pervigil_fw"
+_BOARD_FILE = "pervigil_board"
+_OLDEST = (1, 22)
+_STARTS_US = re.compile(rb"^\s*(from|import)\s+pervigil_fw(\.|\s+import\s+)app\b", re.MULTILINE)
+
+
+class Installation:
+    """One installation. `files` is what the package will hold; `say` gets news for the user."""
+
+    def __init__(self, repl: Repl, *, compiled: bool, say: Callable[[str], object]) -> None:
+        self._repl = repl
+        self._say = say
+        version, mpy, search = repl.ask(
+            "(sys.implementation.version[:2], getattr(sys.implementation, '_mpy', 0), sys.path)"
+        )
+        if version < _OLDEST:
+            found, needed = ("{}.{}".format(*pair) for pair in (version, _OLDEST))
+            raise NoDeviceError(f"the board has MicroPython {found}: install {needed} or later")
+        # The flash is / on most boards, /flash on some, and the working folder on the unix port.
+        libraries = [p for p in search if p.split("/")[-1] == "lib" and not p.startswith("/rom")]
+        if not libraries:
+            raise NoDeviceError("the board has no lib folder in sys.path: is its flash mounted?")
+        self._lib: str = libraries[0]
+        self._root = self._lib.removesuffix("lib")
+        self.folder = f"{self._lib}/{_PACKAGE}"
+        paths = sorted((firmware_folder() / _PACKAGE).glob("*.py"))
+        sources = {f"{_PACKAGE}/{path.name}": path.read_bytes() for path in paths}
+        modules = precompile(sources, mpy) if compiled else sources
+        self.files = {name.split("/")[1]: data for name, data in modules.items()}
+
+    def run(self, on_progress: Callable[[int], object]) -> int:
+        """Install and verify everything. Return how many modules had to be sent."""
+        repl = self._repl
+        if repl.names(self._lib) is None:
+            repl.run(f"os.mkdir({self._lib!r})")
+        sent = self._package(on_progress)
+        in_root = repl.names(self._root or ".") or []
+        # The root comes first in sys.path, so a copy there would hide ours.
+        if _PACKAGE in in_root:
+            repl.rename((self._root + _PACKAGE, f"{self.folder}.old"))
+            repl.remove(f"{self.folder}.old")
+            self._say(f"Removed {self._root}{_PACKAGE}, an older copy that would hide this one")
+        present = {*in_root, *(repl.names(self._lib) or [])}
+        if present & {f"{_BOARD_FILE}.py", f"{_BOARD_FILE}.mpy"}:
+            self._say(f"Kept the board's {_BOARD_FILE}.py")
+        else:
+            repl.rename(self._staged(f"{_BOARD_FILE}.py"))
+            self._say(f"Installed {_BOARD_FILE}.py: edit it for your pins and montage")
+        self._main(in_root)
+        return sent
+
+    def _package(self, on_progress: Callable[[int], object]) -> int:
+        """Build the package beside the one in use, and then swap them."""
+        repl, folder = self._repl, self.folder
+        new, old = f"{folder}.new", f"{folder}.old"
+        wanted = {name: _sha256(data) for name, data in self.files.items()}
+        if repl.names(old) is not None:
+            repl.remove(old)
+        installed = repl.hashes(folder)
+        if installed == wanted:
+            if repl.names(new) is not None:
+                repl.remove(new)
+            return 0
+        if repl.names(new) is None:
+            repl.run(f"os.mkdir({new!r})")
+        staged = repl.hashes(new)  # what an interrupted run left
+        for name in staged.keys() - wanted.keys():
+            repl.remove(f"{new}/{name}")
+        sent = 0
+        for name, data in self.files.items():
+            if staged.get(name) == wanted[name]:
+                on_progress(len(data))
+                continue
+            if installed.get(name) == wanted[name]:
+                repl.copy(f"{folder}/{name}", f"{new}/{name}")
+                on_progress(len(data))
+            else:
+                repl.write(f"{new}/{name}", data, on_progress)
+                sent += 1
+            self._verify(f"{new}/{name}", data)
+        if repl.names(folder) is None:
+            repl.rename((new, folder))
+        else:
+            repl.rename((folder, old), (new, folder))
+            repl.remove(old)
+        return sent
+
+    def _main(self, in_root: list[str]) -> None:
+        repl, main = self._repl, f"{self._root}main.py"
+        if "main.py" not in in_root:
+            repl.rename(self._staged("main.py"))
+        elif repl.hash(main) == _sha256((firmware_folder() / "main.py").read_bytes()):
+            return
+        elif _STARTS_US.search(repl.read(main, 4096)):
+            self._say("Kept the board's main.py, which starts pervigil in its own way")
+        else:
+            names = (f"main.py.bak{number or ''}" for number in itertools.count())
+            backup = next(name for name in names if name not in in_root)
+            repl.rename((main, self._root + backup), self._staged("main.py"))
+            self._say(f"The board had another main.py, which is now {backup} and no longer runs")
+
+    def _staged(self, name: str) -> tuple[str, str]:
+        """Send a file of the root under another name. Return that path, and its own."""
+        path, data = self._root + name, (firmware_folder() / name).read_bytes()
+        self._repl.write(f"{path}.pervigil", data, lambda _: None)
+        self._verify(f"{path}.pervigil", data)
+        return f"{path}.pervigil", path
+
+    def _verify(self, path: str, data: bytes) -> None:
+        if self._repl.hash(path) != _sha256(data):
+            raise DeviceError(
+                f"{path} on the board differs from what was sent, and was not put to use: "
+                "check the cable, and run the command again"
+            )
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
