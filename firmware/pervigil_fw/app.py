@@ -1,178 +1,280 @@
-"""The firmware's main loop, and what each request does."""
+"""The main loop: it watches the board's source, and serves a host whenever one speaks."""
 
-import struct
+import gc
 import sys
-from array import array
+from time import ticks_add, ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
-from . import params, records, wire
-from .link import Link, RefusalError
-from .settings import Settings, free_memory
+from micropython import const
+
+from . import setups, store
+from .log import Log
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .detector import Detector
-    from .link import Port
+    from typing import Any
 
-# Samples are widened by struct, which runs in C: a 24-bit sample is read as an unsigned 16-bit
-# half and a signed byte, and written back with the byte widened to the other half.
-# A few at a time, since struct passes them in a tuple.
-_BATCH = 64
-_PACKED = "<" + "Hb" * _BATCH
-_WIDENED = "<" + "Hh" * _BATCH
+    from .link import Port
+    from .server import Server
+    from .setups import Setup
+    from .watch import Watch
+
+# A kind of record and its details. host/pervigil/device/_log.py names them all.
+_FAULT = const(7)
+_REPL = const(3)
+_NO_SOURCE = const(5)
+_CRASH = const(6)
+_BAD_SETTINGS = const(7)
+_WATCHDOG = const(8)
+
+_STRIKES = const(4)  # watchdog resets in a row after which the board takes a rest
+_REST_S = const(600)
+_SILENCE_S = const(30)  # after which a host has gone
+# A watching board holds these only while a host is there. The server imports the last four.
+_SERVER = "wire framing link server stream settings readout live"
 
 
 class App:
-    """The firmware on one port. Call poll() for as long as `running` is true."""
+    """The firmware on one port. Call poll() for as long as `running` is true, then close()."""
 
     def __init__(self, port: "Port") -> None:
         self.running = True
-        self._link = Link(port, self._execute)
-        self._settings = Settings(self._on_window, self._on_event)
-        self._stream: Detector | None = None
-        self._samples = array("i", bytes(4 * wire.MAX_SAMPLES))
-        self._channels = 0
-        self._block = 0
-        self._reports = b""
+        self.port = port
+        self.log = log = Log()
+        self.watch: Watch | None = None
+        self.setup: Setup | None = None  # the board's own settings, as opposed to a stream's
+        self.fault = ""
+        self.paused = False
+        self.session = (0, b"")  # the link's, which outlives its code
+        self.watchdog_ms = 0
+        self._watchdog: Any = None
+        self._server: Server | None = None
+        self._byte = bytearray(1)
+        self._unread = b""
+        self._heard = self._cause = self._keys = 0
+        self._shut = -1  # the second until which input is not served, after a failure to
+        self._tick = ticks_ms()
+        self._due, self._delay = 0, 2  # when to try again to watch, and the wait after that
+        try:
+            self.setup = setups.unpack(store.load("settings")[1])
+        except ValueError:
+            pass
+        try:
+            import machine
+
+            bitten = machine.reset_cause() == machine.WDT_RESET
+        except (ImportError, AttributeError):
+            bitten = False
+        log.strikes = log.strikes + 1 if bitten else 0
+        if log.strikes >= _STRIKES:
+            self._delay = _REST_S
+            self._fail(_WATCHDOG, "the watchdog restarted the board again and again")
+        else:
+            self.resume()
+        while not self.watch and not self._server:
+            self._load()
+
+    @property
+    def nap(self) -> int:
+        """The milliseconds for which the board may sleep after a poll() that found no work."""
+        return self.watch.nap if self.watch else 1000
 
     def poll(self) -> bool:
         """Do one bounded step. Return whether there was any work."""
-        worked = self._link.poll()
-        if self._link.interrupted:
-            self.running = False
-        return worked
-
-    def _execute(self, kind: int, payload: bytes) -> bytes:
-        if kind == wire.SAMPLES_24:
-            return self._feed(payload, 3)
-        if kind == wire.SAMPLES_16:
-            return self._feed(payload, 2)
-        if kind == wire.IDENTIFY:
-            return self._identify()
-        if kind == wire.CONFIGURE:
-            return self._configure(payload)
-        if kind == wire.SETTINGS:
-            return self._read_back()
-        if kind == wire.START:
-            return self._start()
-        if kind == wire.END:
-            return self._end()
-        if kind == wire.LEAVE:
-            self.running = False
-            return b""
-        raise RefusalError(wire.UNKNOWN, f"this firmware does not know request {kind}")
-
-    def _identify(self) -> bytes:
-        runtime = sys.implementation
-        release = ".".join(str(part) for part in runtime.version[:3])
-        return (
-            wire.field(wire.TAG_FIRMWARE, wire.FIRMWARE.encode())
-            + wire.field(wire.TAG_RUNTIME, f"{runtime.name} {release}".encode())
-            + wire.field(wire.TAG_MACHINE, getattr(runtime, "_machine", sys.platform).encode())
-            + wire.field(wire.TAG_KERNELS, " ".join(self._settings.kernels).encode())
-            + wire.field(wire.TAG_FREE, struct.pack("<i", min(free_memory(), 0x3FFFFFFF)))
-        )
-
-    def _configure(self, payload: bytes) -> bytes:
-        settings = self._settings
-        values, kernel = settings.values, ""
+        seconds = ticks_diff(ticks_ms(), self._tick) // 1000
+        if seconds > 0:
+            self._tick = ticks_add(self._tick, 1000 * seconds)
+            self.log.uptime += seconds
+            self._each_second()
+        worked = False
         try:
-            for tag, value in wire.fields(payload):
-                if tag == wire.TAG_PARAMETERS:
-                    if len(value) % 4:
-                        raise ValueError("parameters are four bytes each")
-                    values = struct.unpack(f"<{len(value) // 4}i", value)
-                elif tag == wire.TAG_KERNEL:
-                    kernel = value.decode()
-        except ValueError as error:
-            raise RefusalError(wire.INVALID, str(error) or "the kernel's name is no text")
-        # No reference to the old detector may stay here, or it could not make room for the new.
-        streaming = self._stream is not None
-        self._stream = None
+            if self._watchdog:
+                self._watchdog.feed()
+            elif self.watchdog_ms:
+                self._guard()
+            # The source's ring can overflow, where a host can wait.
+            for _ in range(4):
+                if not (self.watch and self.watch.step()):
+                    break
+                worked = True
+        except Exception as error:  # noqa: BLE001
+            self._fail(_CRASH, repr(error))
         try:
-            settings.apply(values, kernel)
-        except RefusalError:
-            self._stream = settings.detector if streaming else None
-            raise
-        return self._read_back()
+            return self._serve() or worked
+        except Exception:
+            if not self.watch:
+                raise
+            # Nothing on the host's side may end the watch.
+            self._shut = self.log.uptime + 2
+            self._unload()
+            return True
 
-    def _read_back(self) -> bytes:
-        settings = self._settings
-        if not settings.values:
-            return b""
-        packed = struct.pack(f"<{len(settings.values)}i", *settings.values)
-        return wire.field(wire.TAG_PARAMETERS, packed) + wire.field(
-            wire.TAG_KERNEL, settings.kernel.encode()
-        )
+    def close(self) -> None:
+        """Stop watching, and make the REPL safe from the watchdog."""
+        log = self.log
+        try:
+            strikes, log.strikes = log.strikes, 0
+            if self.watch:
+                self.watch.stop(_REPL)
+            if strikes and (self.watch or self._cause):
+                log.commit()
+        finally:
+            if self._watchdog:
+                from .watchdog import stop
 
-    def _start(self) -> bytes:
-        settings = self._settings
-        if not settings.values:
-            raise RefusalError(wire.WRONG_STATE, "the board has no parameters yet")
-        stream = settings.detector or settings.apply(settings.values, settings.kernel)
-        stream.reset()
-        named = params.named(settings.values)
-        channels = self._channels = named["channels"]
-        # A block is so short that its reports fit one reply, even with two events to each window.
-        window = 2 + 4 * (len(records.WINDOW_FIELDS) + channels * len(records.CHANNEL_FIELDS))
-        event = 2 + 4 * len(records.EVENT_FIELDS)
-        windows = wire.MAX_PAYLOAD // (window + 2 * event)
-        self._block = min(wire.MAX_SAMPLES // channels, windows * named["hop"])
-        self._stream = stream
-        return wire.field(wire.TAG_BLOCK, struct.pack("<i", self._block)) + self._read_back()
+                stop()
 
-    def _open_stream(self) -> "Detector":
-        if self._stream is None:
-            raise RefusalError(wire.WRONG_STATE, "no stream has been started")
-        self._reports = b""
-        return self._stream
+    def pause(self, reason: int, sampling: bool = False) -> None:
+        """Stop watching until resume()."""
+        self.paused = True
+        if self.watch:
+            self.watch.stop(reason, sampling)
 
-    def _feed(self, payload: bytes, width: int) -> bytes:
-        stream = self._open_stream()
-        count = len(payload) // width
-        frames = count // self._channels
-        if frames * self._channels * width != len(payload) or frames > self._block:
-            reason = f"a block is at most {self._block} whole frames of {self._channels} channels"
-            raise RefusalError(wire.INVALID, reason)
-        # If anything below fails, the detector is part of the way through the block: no use.
-        self._stream = None
-        samples = self._samples
-        if width == 2:
-            samples[:count] = array("i", array("h", payload))
+    def resume(self) -> None:
+        """Watch, with the stored settings if they suit the source, and else with the defaults."""
+        self.paused = False
+        self._due = 0
+        try:
+            board: Any = __import__("pervigil_board")
+            watch = self.watch = self.watch or self._open(board)
+            if watch:
+                self._start(watch, board)
+        except Exception as error:  # noqa: BLE001
+            if "no module named 'pervigil_board'" not in str(error):
+                cause = _BAD_SETTINGS if self.watch and type(error) is not OSError else _NO_SOURCE
+                self._fail(cause, str(error) or repr(error))
+
+    def _open(self, board: "Any") -> "Watch | None":
+        source = board.open_source()
+        if not source:
+            return None
+        from .watch import Watch
+
+        pin = None
+        if board.ALARM_PIN is not None:
+            from machine import Pin
+
+            pin = Pin(board.ALARM_PIN, Pin.OUT, value=0)
+        return Watch(self.log, source, pin)
+
+    def _start(self, watch: "Watch", board: "Any") -> None:
+        self.fault = ""
+        scale = watch.source.picovolts_per_count
+        try:
+            self.setup = setups.unpack(store.load("settings")[1])
+            if self.setup[1] != scale:
+                raise ValueError("they are for another gain")
+            watch.start(self.setup)
+        except (ValueError, IndexError, MemoryError) as error:
+            if store.size("settings.0") >= 0 or store.size("settings.1") >= 0:
+                self._note(_BAD_SETTINGS, f"the stored settings are not in use: {error}")
+            self.setup = (tuple(board.DEFAULTS), scale, "", ())
+            watch.start(self.setup)
+        self.watchdog_ms = board.WATCHDOG_MS
+
+    def _guard(self) -> None:
+        """Start the watchdog. Not sooner: only in the loop is close() sure to follow."""
+        timeout, self.watchdog_ms = self.watchdog_ms, 0
+        try:
+            from machine import WDT
+
+            self._watchdog = WDT(timeout=timeout)
+            self.watchdog_ms = timeout
+        except (ImportError, ValueError, OSError) as error:
+            self.fault = f"there is no watchdog: {error}"
+
+    def _note(self, cause: int, text: str) -> None:
+        self.fault = text
+        if cause != self._cause:
+            self._cause = cause
+            self.log.add(_FAULT, cause)
+            self.log.commit(1)
+
+    def _fail(self, cause: int, text: str) -> None:
+        """Stop watching, and try again later: soon at first, then ever more seldom."""
+        try:
+            if self.watch:
+                self.watch.stop(cause)
+            self._note(cause, text)
+        except Exception:  # noqa: BLE001
+            self.fault = text
+        self._due = self.log.uptime + self._delay
+        self._delay = min(2 * self._delay, _REST_S)
+
+    def _each_second(self) -> None:
+        log = self.log
+        if self.watch and self._server and log.uptime > self._heard + _SILENCE_S:
+            self._unload()
+        if self._due:
+            if log.uptime >= self._due and not self.paused:
+                self.resume()
+        elif self._delay > 2:
+            self._delay -= 1
+        if log.strikes and log.uptime >= 60 and (self.watch or self._cause):
+            log.strikes = 0
+            log.commit()
+
+    def _serve(self) -> bool:
+        if self._server:
+            if not self._server.poll():
+                return False
+        elif self._unread:
+            self._load()
+        elif not self.port.readinto(self._byte):
+            return False
         else:
-            for at in range(0, count, _BATCH):
-                end = 1 + 2 * min(_BATCH, count - at)
-                halves = struct.unpack_from(_PACKED[:end], payload, 3 * at)
-                struct.pack_into(_WIDENED[:end], samples, 4 * at, *halves)
-        stream.feed(samples, 0, frames)
-        self._stream = stream
-        return self._reports
+            # Even where the server does not load, these keys must lead to the REPL.
+            self._keys = (self._keys & 255) << 8 | self._byte[0]
+            if self._shut >= 0 and self._keys in (0x0303, 0x0D03):
+                self.running = False
+            elif self.log.uptime > self._shut:
+                self._unread = bytes(self._byte)
+        self._heard = self.log.uptime
+        return True
 
-    def _end(self) -> bytes:
-        stream = self._open_stream()
-        self._stream = None
-        stream.finish()
-        return self._reports
+    def _load(self) -> None:
+        """Import one module of the server. Compiling all at once would overrun the source."""
+        for name in _SERVER.split()[:3]:
+            if "pervigil_fw." + name not in sys.modules:
+                __import__("pervigil_fw." + name)
+                return
+        from .server import Server
 
-    def _on_window(self, record: "array[int]") -> None:
-        self._reports += wire.field(wire.TAG_WINDOW, bytes(record))
+        self._server = Server(self, self._unread)
+        self._unread, self._shut = b"", -1
 
-    def _on_event(self, record: "array[int]") -> None:
-        self._reports += wire.field(wire.TAG_EVENT, bytes(record))
+    def _unload(self) -> None:
+        self._server, self._unread = None, b""
+        if self.watch:
+            self.watch.tap = None
+        for name in _SERVER.split():
+            if sys.modules.pop("pervigil_fw." + name, None):
+                try:
+                    delattr(sys.modules["pervigil_fw"], name)
+                except (AttributeError, KeyError):
+                    pass  # its import had failed
+        gc.collect()
+        if self.paused:
+            self.resume()
 
 
 def main() -> None:
-    """Serve the host on the REPL's port until it asks for the REPL."""
+    """Run the firmware on the REPL's port, until the host asks for the REPL."""
     import micropython
 
     from .port import StdioPort
 
-    # Samples hold every byte value, and 0x03 would raise KeyboardInterrupt.
-    micropython.kbd_intr(-1)
+    if store.size("repl") >= 0:  # left by watchdog.stop()
+        store.remove("repl")
+        return
+    port = StdioPort()
+    # Ctrl-C still works here, in case the board file never returns.
+    app = App(port)
     try:
-        port = StdioPort()
-        app = App(port)
+        # Samples hold every byte value, and 0x03 would raise KeyboardInterrupt.
+        micropython.kbd_intr(-1)
         while app.running and not port.closed:
             if not app.poll():
-                port.wait(1000)
+                port.wait(app.nap)
     finally:
         micropython.kbd_intr(3)
+        app.close()

@@ -39,9 +39,18 @@ def _refusal(code: int, reason: str) -> bytes:
 
 
 class Link:
-    """Passes each new request to `execute(kind, payload)`, which returns the reply's fields."""
+    """Passes each new request to `execute(kind, payload)`, which returns the reply's fields.
 
-    def __init__(self, port: "Port", execute: "Callable[[int, bytes], bytes]") -> None:
+    `sequence` and `reply` are all there is to a session. `unread` was taken from the port before.
+    """
+
+    def __init__(
+        self,
+        port: "Port",
+        execute: "Callable[[int, bytes], bytes]",
+        session: tuple[int, bytes],
+        unread: bytes,
+    ) -> None:
         self.interrupted = False
         self._port = port
         self._execute = execute
@@ -50,8 +59,8 @@ class Link:
         self._buffer = bytearray(MAX_FRAME + 64)
         self._view = memoryview(self._buffer)
         self._heard = ticks_ms()
-        self._sequence = 0
-        self._reply = b""  # empty until a host has said hello
+        self._decoder.feed(unread)
+        self.sequence, self.reply = session  # the reply is empty until a host has said hello
         self._may_complain = False
 
     def poll(self) -> bool:
@@ -81,30 +90,31 @@ class Link:
     def _complain(self, problem: bytes) -> None:
         if problem == TOO_LONG:
             reason = _refusal(wire.OVERSIZED, "the frame is too long")
-            self._port.write(encode(wire.DAMAGED, self._sequence, reason))
+            self._port.write(encode(wire.DAMAGED, self.sequence, reason))
         elif self._may_complain:
             # Once between sound requests, or a port that echoes could keep this up for ever.
             self._may_complain = False
-            self._port.write(encode(wire.DAMAGED, self._sequence))
+            self._port.write(encode(wire.DAMAGED, self.sequence))
 
     def _answer(self, kind: int, sequence: int, payload: bytes) -> None:
         write = self._port.write
-        step = (sequence - self._sequence) & wire.SEQUENCE_MASK
+        step = (sequence - self.sequence) & wire.SEQUENCE_MASK
         if kind == wire.HELLO:
             version = wire.field(wire.TAG_PROTOCOL, bytes((wire.PROTOCOL,)))
-            self._sequence = sequence
-            self._reply = encode(wire.DONE, sequence, self._token(payload) + version)
-            write(self._reply)
-        elif not self._reply or step > 1:
+            self.sequence = sequence
+            self.reply = encode(wire.DONE, sequence, self._token(payload) + version)
+            write(self.reply)
+            self._execute(kind, b"")
+        elif not self.reply or step > 1:
             write(encode(wire.NO_SESSION, sequence))
         elif step == 0:
-            write(self._reply)
+            write(self.reply)
         elif kind == wire.PROBE:
             write(encode(wire.MISSED, sequence, self._token(payload)))
         else:
-            self._reply = self._run(kind, sequence, payload)
-            self._sequence = sequence
-            write(self._reply)
+            self.reply = self._run(kind, sequence, payload)
+            self.sequence = sequence
+            write(self.reply)
 
     @staticmethod
     def _token(payload: bytes) -> bytes:

@@ -3,7 +3,11 @@
 import select
 import sys
 
-from .framing import MAX_PROMISE, PROMISE_UNIT
+from micropython import const
+
+# As in framing.py, which is loaded only while a host is there.
+_PROMISE_UNIT = const(16)
+_MAX_PROMISE = const(63)
 
 
 class StdioPort:
@@ -45,8 +49,8 @@ class StdioPort:
             self._recent = (recent & 0xFFFF) << 8 | byte
             if byte == 0x7E and recent >> 16 == 0x7E:
                 units = (recent >> 8 & 0xFF) - 0x80
-                if 0 < units <= MAX_PROMISE and recent & 0xFF == 0xFF - units:
-                    self._promised = units * PROMISE_UNIT
+                if 0 < units <= _MAX_PROMISE and recent & 0xFF == 0xFF - units:
+                    self._promised = units * _PROMISE_UNIT
             elif byte == 3:
                 break  # if this Ctrl-C ends the firmware, what follows belongs to the REPL
         count = min(self._promised, len(buf) - size)

@@ -4,6 +4,8 @@ The host imports this module too, so the protocol is defined once. A number, onc
 keeps its meaning; later firmware adds kinds and tags, and each end skips the tags it does not know.
 """
 
+import struct
+
 PROTOCOL = 1
 FIRMWARE = "0.1.0"
 
@@ -25,6 +27,15 @@ SAMPLES_16 = 0x32  # 2
 SAMPLES_24 = 0x33  # 3
 END = 0x45  # E
 LEAVE = 0x51  # Q
+STATUS = 0x54  # T
+CLOCK = 0x4B  # K
+LIVE = 0x56  # V
+OPEN_LOG = 0x4F  # O
+READ_LOG = 0x4C  # L
+READ_SETUP = 0x55  # U
+READ_EEG = 0x52  # R
+FREE_LOG = 0x46  # F
+FREE_EEG = 0x44  # D
 
 # Whatever the board sends has this bit set, so neither end mistakes its own echo for the other.
 FROM_BOARD = 0x80
@@ -49,6 +60,19 @@ TAG_KERNEL = 11
 TAG_BLOCK = 12
 TAG_WINDOW = 13
 TAG_EVENT = 14
+TAG_STORE = 15
+TAG_LABEL = 16
+TAG_SOURCE = 17
+TAG_STATUS = 18
+TAG_POSITION = 19
+TAG_DATA = 20
+TAG_MORE = 21
+TAG_NAME = 22
+TAG_LOG = 23
+TAG_EEG = 24
+
+# The board's clock counts seconds from 2020-01-01 UTC, which stay a small integer until 2054.
+EPOCH = 1577836800
 
 # Why a request was refused.
 UNKNOWN = 1
@@ -57,6 +81,7 @@ NO_MEMORY = 3
 WRONG_STATE = 4
 FAULT = 5
 OVERSIZED = 6
+FLASH = 7
 
 
 def field(tag: int, value: bytes) -> bytes:
@@ -64,6 +89,16 @@ def field(tag: int, value: bytes) -> bytes:
     if len(value) > 255:
         raise ValueError("a field holds at most 255 bytes")
     return bytes((tag, len(value))) + value
+
+
+def integers(tag: int, *values: int) -> bytes:
+    """Return a field of 32-bit integers."""
+    return field(tag, struct.pack(f"<{len(values)}i", *values))
+
+
+def data(value: bytes) -> bytes:
+    """Return bytes of any length as DATA fields."""
+    return b"".join([field(TAG_DATA, value[at : at + 240]) for at in range(0, len(value), 240)])
 
 
 def fields(payload: bytes) -> list[tuple[int, bytes]]:

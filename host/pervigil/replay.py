@@ -85,7 +85,7 @@ def replay(
     The stream runs to its end even after a difference.
 
     Args:
-        device: The board. It keeps `parameters` afterwards.
+        device: The board. Its stored settings stay, and nothing replayed goes into its log.
         parameters: For the board and for the host's detector.
         blocks: Arrays of (frames, channels) 24-bit samples, of any lengths.
         kernel: "viper" or "ulab". By default, the fastest that the board has.

@@ -1,7 +1,9 @@
 """How each kind of board is started.
 
 Every runtime is a process that takes a folder as its flash, and stdin and stdout as its serial
-line. On stderr it says READY once the firmware listens, and CRASHED after a traceback.
+line. On stderr it says READY once the firmware listens, CRASHED after a traceback, and POWER_CUT.
+A board also sees two folders in its working directory, which it never changes: FIRMWARE, which
+the flash's own files override, and SOURCE, which overrides both.
 """
 
 import importlib.util
@@ -17,7 +19,10 @@ from pervigil_sim.errors import BoardUnavailable, SimulatorError
 BOARDS = ("ulab", "viper", "pico")
 READY = "pervigil-sim: ready"
 CRASHED = "pervigil-sim: crashed"
+POWER_CUT = "pervigil-sim: power cut"
 SCRIPT = "script.py"
+FIRMWARE = "firmware"
+SOURCE = "source"
 
 StrPath = str | os.PathLike[str]
 
@@ -87,4 +92,6 @@ def _require(kind: str, *modules: str) -> None:
         raise BoardUnavailable(
             f"the viper board has no runtime for Linux on {platform.machine()}: use the ulab board"
         )
-    raise BoardUnavailable(f"the {kind} board needs an extra: pip install 'pervigil[{kind}]'")
+    raise BoardUnavailable(
+        f'the {kind} board needs an extra: in the clone, pip install ".[{kind}]"'
+    )

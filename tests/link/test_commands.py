@@ -118,7 +118,7 @@ def test_info_shows_what_configure_sent(run_cli, board):
 
 def test_configure_keeps_the_rate_and_channels_unless_told(run_cli, board):
     with Device(board.port) as device:
-        device.configure(design(load_profile("mammone-2015"), 173.61, 5))
+        device.configure(design(load_profile("mammone-2015"), 173.61, 5), store=True)
     assert run_cli("configure", "--port", board.port).returncode == 0
     assert "1 to 8" in complaint(run_cli("configure", "--port", board.port, "--channels", 0), 2)
     assert "64 to 1000" in complaint(run_cli("configure", "--port", board.port, "--rate", 0), 2)

@@ -236,10 +236,8 @@ def test_the_client_refuses_samples_that_it_would_garble(device, samples, reason
 @pytest.mark.parametrize("kind", ["ulab", "viper"])
 def test_the_detector_is_given_the_very_samples_that_were_sent(kind, broken_firmware):
     # Saturation in the real detector could hide a wrong bit, so this one reports its input.
-    echo = "[self._on_window(array('i', [samples[i]] * 11)) for i in range(frames)]; return"
-    firmware = broken_firmware(
-        "app.py", "stream.feed(samples, 0, frames)", f"self._stream = stream; {echo} self._reports"
-    )
+    echo = "[self._on_window(array('i', [samples[i]] * 11)) for i in range(frames)]"
+    firmware = broken_firmware("stream.py", "self._detector.feed(samples, 0, frames)", echo)
     edges = [-(2**23), 2**23 - 1, -32769, -32768, 32767, 32768, -1, 0x7E7D03]
     wide = [*edges, *full_scale(200, 1)[:, 0].tolist()]
     with (

@@ -8,6 +8,11 @@ ECHO = """
 import sys
 
 class App:
+    nap = 1000
+
+    def close(self):
+        pass
+
     def __init__(self, port):
         self.port, self.running, self.buffer, self.recent = port, True, bytearray(64), b""
 

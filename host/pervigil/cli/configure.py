@@ -1,10 +1,15 @@
-"""pervigil configure: send a profile to a board."""
+"""pervigil configure: store a profile on a board."""
 
 import argparse
+import contextlib
+from typing import TYPE_CHECKING
 
 from pervigil.cli.ports import add_kernel_option, add_port_options, connect
 from pervigil.errors import InputError
 from pervigil.output import printable
+
+if TYPE_CHECKING:
+    from pervigil.device import Source
 
 _RATE = 250.0
 _CHANNELS = 2
@@ -24,32 +29,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rate",
         type=float,
         metavar="HZ",
-        help=f"the board's sampling rate (default: the one it holds, else {_RATE:g})",
+        help="the board's sampling rate "
+        f"(default: its source's, else the one it holds, else {_RATE:g})",
     )
     add(
         "--channels",
         metavar="N|A-B,C",
-        help="how many channels, or their names to count "
-        f"(default: the profile's, else as many as the board holds, else {_CHANNELS})",
+        help="how many channels, or their names (default: the source's, "
+        f"else the profile's, else those that the board holds, else {_CHANNELS})",
     )
     add_kernel_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    """Design the parameters, send them, and confirm that the board reads them back."""
-    from pervigil.parameters import design
+    """Design the parameters, store them, and confirm that the board reads them back."""
+    from pervigil.parameters import MICROVOLTS_PER_COUNT, design
     from pervigil.profile import load_profile
 
     profile = load_profile(args.profile)
-    channels = (len(profile.channels) or None) if args.channels is None else _count(args.channels)
-    rate = args.rate
+    labels = profile.channels
+    channels = len(labels) or None
+    if args.channels is not None:
+        channels, labels = _channels(args.channels)
+    rate, scale = args.rate, MICROVOLTS_PER_COUNT
     with connect(args) as device:
-        held = device.settings()
+        held, source = device.settings(), device.status().source
+        if source:
+            _check(source, rate, channels, labels)
+            rate, labels, scale = source.rate, source.labels, source.microvolts_per_count
+            channels = len(labels)
         if rate is None:
             rate = held.parameters.rate if held else _RATE
         if channels is None:
-            channels = held.parameters.channels if held else _CHANNELS
-        settings = device.configure(design(profile, rate, channels), args.kernel)
+            channels, labels = (held.parameters.channels, held.labels) if held else (_CHANNELS, ())
+        parameters = design(profile, rate, channels, scale)
+        settings = device.configure(parameters, args.kernel, store=True, labels=labels)
+        with contextlib.suppress(InputError):  # this computer's date may be one that it cannot hold
+            device.set_clock()
     print(
         printable(
             f"The board holds profile {profile.name} for {channels} "
@@ -60,11 +76,36 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _count(text: str) -> int:
+def _channels(text: str) -> tuple[int, tuple[str, ...]]:
     try:
-        return int(text)
+        return int(text), ()
     except ValueError:
-        names = text.split(",")
-    if not all(name.strip() for name in names):
+        names = tuple(name.strip() for name in text.split(","))
+    if not all(names):
         raise InputError(f"--channels {text}: a name is empty")
-    return len(names)
+    return len(names), names
+
+
+def _check(
+    source: "Source", rate: float | None, channels: int | None, labels: tuple[str, ...]
+) -> None:
+    """Refuse settings that were meant for another signal than the board's."""
+    from pervigil.channels import Channel, choose
+
+    if rate is not None and abs(rate - source.rate) >= 0.001:
+        raise InputError(f"the board's source runs at {source.rate:g} Hz, not {rate:g} Hz")
+    suits = channels in (None, len(source.labels))
+    if suits and labels:
+        try:
+            found = choose(
+                [Channel(label, source.rate, 0, True) for label in source.labels], labels
+            )
+            suits = all(one.minus is None for one in found)
+        except InputError:
+            suits = False
+    if not suits:
+        own = ",".join(source.labels)
+        raise InputError(
+            f"the board watches {own}, not {','.join(labels) or f'{channels} channels'}: change "
+            f"MONTAGE in its pervigil_board.py, or give --channels {own} to use the profile on those"
+        )

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pervigil.cli.options import note, print_summary, progress
-from pervigil.cli.replay import _VIRTUAL_TIMEOUT, _conclude
+from pervigil.cli.replay import VIRTUAL_TIMEOUT, conclude
 from pervigil.errors import InputError
 from pervigil.output import check_outputs, printable
 
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"Synthetic EEG, no evidence of accuracy: {_SECONDS} s with seizures at {truth}")
 
     reports: list[tuple[Records, Records]] = []
-    with VirtualBoard("ulab") as board, Device(board.port, timeout=_VIRTUAL_TIMEOUT) as device:
+    with VirtualBoard("ulab") as board, Device(board.port, timeout=VIRTUAL_TIMEOUT) as device:
         note(f"Replaying over {board.port} into {device.identify().runtime}")
         with progress(_SECONDS, "Replaying") as bar:
             outcome = replay(
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     tally = Tally(job)
     windows = tally.add(*map(np.concatenate, zip(*reports, strict=True)))
     print_summary(job, tally)
-    _conclude(outcome, job)
+    conclude(outcome, job)
     plot_run(
         args.output,
         "Synthetic EEG, and what the firmware reported on the virtual ulab board",

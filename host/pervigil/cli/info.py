@@ -3,9 +3,13 @@
 import argparse
 import dataclasses
 import json
+from typing import TYPE_CHECKING
 
 from pervigil.cli.ports import add_port_options, connect
 from pervigil.output import printable
+
+if TYPE_CHECKING:
+    from pervigil.device import Status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,10 +23,12 @@ def run(args: argparse.Namespace) -> int:
     with connect(args) as device:
         identity = device.identify()
         settings = device.settings()
+        status = device.status()
     parameters = settings.parameters._asdict() if settings else None
     if args.json:
         held = {"kernel": settings and settings.kernel, "parameters": parameters}
-        print(json.dumps(dataclasses.asdict(identity) | held, indent=2))
+        state = dataclasses.asdict(status) | {"clock": status.clock and status.clock.isoformat()}
+        print(json.dumps(dataclasses.asdict(identity) | held | {"status": state}, indent=2))
         return 0
     rows: list[tuple[str, object]] = [
         ("firmware", f"pervigil {identity.firmware}"),
@@ -31,9 +37,11 @@ def run(args: argparse.Namespace) -> int:
         ("machine", identity.machine),
         ("kernels", ", ".join(identity.kernels) or "none: it needs viper or ulab"),
         ("free memory", f"{identity.free_memory} bytes"),
+        *_status_rows(status),
     ]
     if settings and parameters:
         summary = f"{settings.parameters.channels} channels at {settings.parameters.rate:g} Hz"
+        summary += f" ({', '.join(settings.labels)})" if settings.labels else ""
         rows += [("kernel", settings.kernel), ("parameters", summary)]
         rows += [(f"  {name}", value) for name, value in parameters.items()]
     else:
@@ -41,3 +49,30 @@ def run(args: argparse.Namespace) -> int:
     for name, value in rows:
         print(printable(f"{name:<19}{value}"))
     return 0
+
+
+def _status_rows(status: "Status") -> list[tuple[str, object]]:
+    rows: list[tuple[str, object]] = [("fault", status.fault)] if status.fault else []
+    if source := status.source:
+        scale = f"{source.microvolts_per_count:.4g} µV a count"
+        state = ("watching" if status.watching else "not watching") + ", alarm on" * status.alarm
+        lost = f"{status.overruns} overruns, {status.bad_frames} bad, {status.lead_off} lead-off"
+        clock = status.clock and f"{status.clock.astimezone():%Y-%m-%d %H:%M:%S %z}"
+        kept = f"{status.eeg_seconds:.0f} s around each alarm"
+        rows += [
+            ("source", f"{', '.join(source.labels)} at {source.rate:g} Hz, {scale}"),
+            ("state", state),
+            ("boot", f"{status.boot}, {status.uptime} s ago"),
+            ("frames", f"{status.samples} ({status.samples / source.rate:.0f} s): {lost}"),
+            ("clock", clock or "not set"),
+            ("watchdog", f"{status.watchdog:g} s" if status.watchdog else "none"),
+            ("stored EEG", kept if status.eeg_seconds else "none: no memory is spare"),
+        ]
+    else:
+        rows.append(("source", "none: it detects only on what a host sends"))
+    log = f"{status.records} records, {status.seizures} seizures to collect"
+    if status.dropped:
+        log += f"; full, and {status.dropped} records were dropped"
+    if status.flash_failures:
+        log += f"; {status.flash_failures} writes failed"
+    return [*rows, ("log", log)]

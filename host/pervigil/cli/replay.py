@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pervigil.replay import Outcome
 
 # A virtual board is known to be there, and may be slow to start on a busy computer.
-_VIRTUAL_TIMEOUT = 60.0
+VIRTUAL_TIMEOUT = 60.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     pace = parser.add_mutually_exclusive_group()
     pace.add_argument(
         "--speed",
-        type=_speed,
+        type=speed,
         metavar="X",
         help="send at X times real time (default: as fast as the link allows)",
     )
@@ -43,7 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_options(parser)
 
 
-def _speed(text: str) -> float:
+def speed(text: str) -> float:
+    """Read the value of --speed."""
     with contextlib.suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)
@@ -62,11 +63,13 @@ def run(args: argparse.Namespace) -> int:
     with contextlib.ExitStack() as stack:
         if args.board:
             board = stack.enter_context(VirtualBoard(args.board, image=args.image))
-            device = stack.enter_context(Device(board.port, timeout=_VIRTUAL_TIMEOUT))
+            device = stack.enter_context(Device(board.port, timeout=VIRTUAL_TIMEOUT))
         else:
             device = stack.enter_context(connect(args))
         identity = device.identify()
         note(f"Board: {identity.machine}, {identity.runtime}, firmware {identity.firmware}")
+        if device.status().watching:
+            note("It stops watching its own source meanwhile. Nothing replayed goes into its log.")
         with Results(args, job) as out, progress(job.frames / job.rate, "Replaying") as bar:
             outcome = replay(
                 device,
@@ -81,11 +84,12 @@ def run(args: argparse.Namespace) -> int:
             note(f"Frames lost or damaged on the link, and sent again: {device.resends}")
     if outcome.lag > 1:
         note(f"The board fell up to {outcome.lag:.1f} s behind the pace; no sample was skipped")
-    _conclude(outcome, job)
+    conclude(outcome, job)
     return 0
 
 
-def _conclude(outcome: "Outcome", job: "Job") -> None:
+def conclude(outcome: "Outcome", job: "Job") -> None:
+    """Say that board and host agree, or raise an error that names the first difference."""
     mismatch = outcome.mismatch
     if mismatch is None:
         print(

@@ -2,13 +2,24 @@
 
 from pervigil.device._client import Device, Identity, Reports, Settings
 from pervigil.device._errors import DeviceError, NoDeviceError, RefusedError
+from pervigil.device._live import Live
+from pervigil.device._log import Clip, Kind, Log, Record, Setup
+from pervigil.device._status import Source, Status
 
 __all__ = [
+    "Clip",
     "Device",
     "DeviceError",
     "Identity",
+    "Kind",
+    "Live",
+    "Log",
     "NoDeviceError",
+    "Record",
     "RefusedError",
     "Reports",
     "Settings",
+    "Setup",
+    "Source",
+    "Status",
 ]

@@ -2,27 +2,31 @@
 
 import os
 import struct
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple, Self
 
 import numpy as np
 import serial
 from numpy.typing import ArrayLike, NDArray
 
+from pervigil.device import _log
 from pervigil.device._errors import DeviceError, RefusedError
+from pervigil.device._fields import Fields, integers, labels, tables, text
 from pervigil.device._link import Link
+from pervigil.device._live import Live, LiveReader
 from pervigil.device._port import open_port
+from pervigil.device._status import Status, parse_status, picovolts
 from pervigil.errors import InputError
-from pervigil.parameters import Parameters
+from pervigil.parameters import MICROVOLTS_PER_COUNT, Parameters
 from pervigil_fw import params, records, wire
 
 # Seconds, for a board that has said hello. It may have to compile a kernel to build a detector.
 _PATIENCE = 10.0
 _PATIENCE_TO_BUILD = 120.0
 _PATIENCE_TO_LEAVE = 2.0
-
-_Fields = list[tuple[int, bytes]]
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,11 @@ class Identity:
 
 @dataclass(frozen=True)
 class Settings:
-    """The parameters and the kernel that a board holds."""
+    """The parameters and the kernel that a board holds, and the channels' names if it was told."""
 
     parameters: Parameters
     kernel: str
+    labels: tuple[str, ...] = ()
 
 
 class Reports(NamedTuple):
@@ -82,6 +87,8 @@ class Device:
         self._patience = max(timeout, _PATIENCE)
         self._channels = 0  # of the open stream
         self._longest = self._block = 0
+        self._sent: Parameters | None = None
+        self._live = LiveReader(self._ask)
 
     def __enter__(self) -> Self:
         return self
@@ -103,27 +110,44 @@ class Device:
         found = dict(self._ask(wire.IDENTIFY))
         return Identity(
             protocol=wire.PROTOCOL,
-            firmware=_text(found, wire.TAG_FIRMWARE),
-            runtime=_text(found, wire.TAG_RUNTIME),
-            machine=_text(found, wire.TAG_MACHINE),
-            kernels=tuple(_text(found, wire.TAG_KERNELS).split()),
-            free_memory=_integers(found.get(wire.TAG_FREE, b""), 1)[0],
+            firmware=text(found, wire.TAG_FIRMWARE),
+            runtime=text(found, wire.TAG_RUNTIME),
+            machine=text(found, wire.TAG_MACHINE),
+            kernels=tuple(text(found, wire.TAG_KERNELS).split()),
+            free_memory=integers(found.get(wire.TAG_FREE, b""), 1)[0],
         )
 
-    def configure(self, parameters: Sequence[int], kernel: str | None = None) -> Settings:
+    def configure(
+        self,
+        parameters: Sequence[int],
+        kernel: str | None = None,
+        *,
+        store: bool = False,
+        labels: Sequence[str] = (),
+    ) -> Settings:
         """Set the parameters and the kernel (by default the fastest), and return them as read back.
+
+        With `store` they become the board's own: it keeps them in flash, and watches its source
+        with them. Without, they are for start() and feed() alone, and the flash is not touched.
 
         Raises:
             RefusedError: The board cannot run them. It keeps the settings that it had.
         """
         try:
-            packed = struct.pack(f"<{len(parameters)}i", *parameters)
-            payload = wire.field(wire.TAG_PARAMETERS, packed)
+            payload = wire.integers(wire.TAG_PARAMETERS, *parameters)
             payload += wire.field(wire.TAG_KERNEL, (kernel or "").encode())
+            payload += b"".join(wire.field(wire.TAG_LABEL, label.encode()) for label in labels)
+            if len(payload) > wire.MAX_PAYLOAD - 6:
+                raise ValueError("they are too long")
         except (struct.error, ValueError) as error:
             raise InputError(f"these settings cannot be sent: {error}") from None
+        if store:
+            source = self.status().source
+            scale = source.microvolts_per_count if source else MICROVOLTS_PER_COUNT
+            payload += wire.integers(wire.TAG_STORE, picovolts(scale))
         settings = _settings(self._ask(wire.CONFIGURE, payload, _PATIENCE_TO_BUILD))
         self._channels = 0
+        self._sent = settings.parameters
         if settings.parameters != tuple(parameters) or kernel not in (None, "", settings.kernel):
             raise DeviceError("the board holds other settings than it was sent")
         return settings
@@ -134,10 +158,17 @@ class Device:
         return _settings(reply) if wire.TAG_PARAMETERS in dict(reply) else None
 
     def start(self) -> None:
-        """Begin a stream of samples. The detector forgets any earlier one."""
+        """Begin a stream of samples. The detector forgets any earlier one.
+
+        A board with a source stops watching it until finish(), and says so in its log.
+        """
         reply = self._ask(wire.START, patience=_PATIENCE_TO_BUILD)
-        channels = _settings(reply).parameters.channels
-        (longest,) = _integers(dict(reply).get(wire.TAG_BLOCK, b""), 1)
+        parameters = _settings(reply).parameters
+        if self._sent not in (None, parameters):
+            self._ask(wire.END, patience=_PATIENCE_TO_BUILD)
+            raise DeviceError("the board has gone back to its own settings: configure it again")
+        channels = parameters.channels
+        (longest,) = integers(dict(reply).get(wire.TAG_BLOCK, b""), 1)
         if longest < 1 or not 1 <= channels <= wire.MAX_SAMPLES:
             raise DeviceError("the board offers no room for samples")
         self._channels = channels
@@ -146,7 +177,7 @@ class Device:
     def feed(self, samples: ArrayLike) -> Reports:
         """Send any number of frames, as (frames, channels) 24-bit integers. Return the reports."""
         counts = self._checked(samples)
-        reply: _Fields = []
+        reply: Fields = []
         while len(counts):
             kind, payload, frames = _packed(counts[: self._block])
             counts = counts[frames:]
@@ -162,9 +193,46 @@ class Device:
     def finish(self) -> Reports:
         """End the stream. Return the offset of a seizure that was still going on, if any."""
         self._require_stream()
-        reports = self._reports(self._ask(wire.END))
+        reports = self._reports(self._ask(wire.END, patience=_PATIENCE_TO_BUILD))
         self._channels = 0
         return reports
+
+    def status(self) -> Status:
+        """Ask what the board is doing by itself."""
+        return parse_status(self._ask(wire.STATUS))
+
+    def set_clock(self, when: datetime | None = None) -> None:
+        """Set the time that the board's records carry, by default to now. It lasts one boot."""
+        seconds = round(when.timestamp() if when else time.time()) - wire.EPOCH
+        if not 0 < seconds < 1 << 30:
+            raise InputError("a board's clock runs from 2020 to 2053: check the date")
+        self._ask(wire.CLOCK, struct.pack("<ii", seconds, 0))
+
+    def live(self, samples: bool = False) -> Live:
+        """Return what the watching detector has made since the last call, with its EEG if asked.
+
+        The board starts to keep these at the first call, which therefore returns none.
+
+        Raises:
+            RefusedError: The board has no working source.
+        """
+        return self._live.read(samples)
+
+    def read_log(self, on_progress: Callable[[int, int], object] | None = None) -> _log.Log:
+        """Read the event log, and free none of it. `on_progress` gets records done and in all."""
+        return _log.read_log(self._ask, on_progress)
+
+    def read_eeg(self, number: int) -> _log.Clip | None:
+        """Read the EEG for one of the numbers in `Log.eeg`. Return None if it is damaged."""
+        return _log.read_eeg(self._ask, number)
+
+    def free_log(self, log: _log.Log) -> None:
+        """Let the board forget the records of `log`, and none that it has made since."""
+        _log.free_log(self._ask, log)
+
+    def free_eeg(self, log: _log.Log, number: int) -> None:
+        """Let the board forget the EEG for one of the numbers in `log.eeg`."""
+        _log.free_eeg(self._ask, log, number)
 
     def leave(self) -> None:
         """End the firmware, so that the port carries the REPL, and close the port."""
@@ -189,27 +257,20 @@ class Device:
             raise InputError("samples must fit in 24 bits")
         return np.ascontiguousarray(counts, "<i4")
 
-    def _ask(self, kind: int, payload: bytes = b"", patience: float | None = None) -> _Fields:
+    def _ask(self, kind: int, payload: bytes = b"", patience: float | None = None) -> Fields:
         outcome, reply = self._link.request(kind, payload, patience or self._patience)
         fields = self._link.fields(reply)
         if outcome == wire.DONE:
             return fields
         found = dict(fields)
-        reason = _text(found, wire.TAG_REASON)
+        reason = text(found, wire.TAG_REASON)
         streaming = kind in (wire.SAMPLES_16, wire.SAMPLES_24, wire.END)
         if streaming or found.get(wire.TAG_CODE) == bytes((wire.FAULT,)):
             raise DeviceError(f"the board failed: {reason}")
         raise RefusedError(f"the board refused: {reason}")
 
-    def _reports(self, reply: _Fields) -> Reports:
-        def table(tag: int, width: int) -> NDArray[np.int32]:
-            rows = [_integers(value, width) for found, value in reply if found == tag]
-            return np.array(rows, np.int32).reshape(-1, width)
-
-        width = len(records.WINDOW_FIELDS) + self._channels * len(records.CHANNEL_FIELDS)
-        return Reports(
-            table(wire.TAG_WINDOW, width), table(wire.TAG_EVENT, len(records.EVENT_FIELDS))
-        )
+    def _reports(self, reply: Fields) -> Reports:
+        return Reports(*tables(reply, self._channels))
 
 
 def _packed(block: NDArray[np.int32]) -> tuple[int, bytes, int]:
@@ -220,18 +281,7 @@ def _packed(block: NDArray[np.int32]) -> tuple[int, bytes, int]:
     return wire.SAMPLES_24, block.view(np.uint8).reshape(-1, 4)[:, :3].tobytes(), len(block)
 
 
-def _text(found: dict[int, bytes], tag: int) -> str:
-    return found.get(tag, b"").decode(errors="replace")
-
-
-def _integers(value: bytes, count: int) -> tuple[int, ...]:
-    """Return the first integers of a field. Later firmware may have put more after them."""
-    if len(value) < 4 * count:
-        raise DeviceError(f"the board sent {len(value) // 4} integers where {count} are needed")
-    return struct.unpack_from(f"<{count}i", value)
-
-
-def _settings(reply: _Fields) -> Settings:
+def _settings(reply: Fields) -> Settings:
     found = dict(reply)
-    values = _integers(found.get(wire.TAG_PARAMETERS, b""), len(params.FIELDS))
-    return Settings(Parameters(*values), _text(found, wire.TAG_KERNEL))
+    values = integers(found.get(wire.TAG_PARAMETERS, b""), len(params.FIELDS))
+    return Settings(Parameters(*values), text(found, wire.TAG_KERNEL), labels(reply))

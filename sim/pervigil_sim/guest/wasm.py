@@ -1,10 +1,14 @@
 """The ulab board's serial port. Runs on MicroPython under ulab.mjs, which calls step()."""
 
-from pervigil_fw.app import App
+import sys
+
+sys.path[:] = ["/source", "", "/firmware", ".frozen", "lib"]
+
+from pervigil_fw.app import App  # noqa: E402
 
 # A step is short because garbage is collected only between calls from JavaScript.
 _POLLS_PER_STEP = 4
-IDLE, BUSY, LEFT = 0, 1, 2
+_LEFT = -1
 
 
 class Port:
@@ -24,11 +28,12 @@ _app = App(Port())
 
 
 def step() -> int:
-    """Run the firmware for a moment, and say whether it is IDLE, BUSY or has LEFT for the REPL."""
+    """Run the firmware for a moment, and return the milliseconds to sleep, or -1 for the REPL."""
     for _ in range(_POLLS_PER_STEP):
         worked = _app.poll()
         if not _app.running:
-            return LEFT
+            _app.close()
+            return _LEFT
         if not worked:
-            return IDLE
-    return BUSY
+            return max(_app.nap, 1)
+    return 0

@@ -4,6 +4,7 @@ import os
 import re
 import select
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -13,11 +14,15 @@ from pervigil_sim.errors import SimulatorError
 from pervigil_sim.pico.chip import Chip
 from pervigil_sim.pico.filesystem import precompile, volume
 from pervigil_sim.pico.image import read_image
-from pervigil_sim.runtimes import READY, SCRIPT
+from pervigil_sim.pico.mirror import Mirror
+from pervigil_sim.pico.tape import Tape
+from pervigil_sim.runtimes import FIRMWARE, POWER_CUT, READY, SCRIPT, SOURCE
 
 _BUFFER = 4096
 # An idle board rests this many times as long as it took to emulate its last slice.
 _REST = 60
+# The firmware sleeps for tens of slices between blocks, which must pass in about a second.
+_TAPE_REST = 0.02
 _PROMPT = re.compile(rb'Type "help\(\)" for more information|raw REPL; CTRL-B to exit')
 _CRASH = re.compile(rb"(Traceback \(most recent call last\):.*)\r\nMicroPython ", re.DOTALL)
 
@@ -46,7 +51,7 @@ def run_script(chip: Chip) -> None:
         raise SimulatorError(traceback.decode(errors="replace"))
 
 
-def serve(chip: Chip) -> None:
+def serve(chip: Chip, mirror: Mirror, tape: Tape | None) -> None:
     """Joins the chip's USB serial port to stdin and stdout."""
     os.set_blocking(1, False)
     ready = False
@@ -56,6 +61,11 @@ def serve(chip: Chip) -> None:
         start, seen = time.process_time(), len(chip.outbox)
         # A host that does not read holds the board up, as on the other boards.
         idle = seen >= _BUFFER or chip.run()
+        mirror.update()
+        if not chip.powered:
+            print(POWER_CUT, file=sys.stderr, flush=True)
+            signal.pause()
+        playing = bool(tape and ready and tape.advance())
         fresh = chip.outbox[seen:]
         if fresh and recent is not None:
             recent = recent[-_BUFFER:] + fresh
@@ -67,8 +77,10 @@ def serve(chip: Chip) -> None:
         if idle and not ready:
             ready = True
             print(READY, file=sys.stderr, flush=True)
-        resting = ready and idle and not fresh
+        resting = ready and idle and not fresh and not (playing and seen < _BUFFER)
         rest = min(max((time.process_time() - start) * _REST, 0.05), 0.5) if resting else 0
+        if tape:
+            rest = min(rest, _TAPE_REST)
         readable, writable, _ = select.select(
             [0] if len(chip.inbox) < _BUFFER else [], [1] if chip.outbox else [], [], rest
         )
@@ -79,10 +91,15 @@ def serve(chip: Chip) -> None:
 
 
 def main(mode: str, flash: Path, image_path: Path) -> None:
-    """Boot the image with a copy of the folder `flash` as its file system."""
+    """Boot the image with the firmware, the folder `flash` and the source as its file system."""
     image = read_image(image_path)
-    staged = shutil.copytree(flash, Path("staged").absolute())
+    staged = Path("staged").absolute()
+    shutil.rmtree(staged, ignore_errors=True)
+    for layer in (Path(FIRMWARE), flash):
+        if layer.is_dir():
+            shutil.copytree(layer, staged, dirs_exist_ok=True)
     sources = list((staged / "pervigil_fw").rglob("*.py"))
+    sources += [Path(shutil.copy(module, staged)) for module in Path(SOURCE).glob("*.py")]
     if mode == "script":
         # Only a module can be precompiled, and a module is not named __main__.
         if b"__main__" in (staged / SCRIPT).read_bytes():
@@ -99,8 +116,13 @@ def main(mode: str, flash: Path, image_path: Path) -> None:
     mpy = chip.ask(b"import sys;sys.implementation._mpy\r", rb"\n(\d+)\r\n>>> ")
     precompile(staged, sources, int(mpy[1]))
     chip.load(volume(staged, image))
+    mirror = Mirror(chip, image, flash)
+    tape = Tape(chip, Path(SOURCE)) if Path(SOURCE).is_dir() else None
     chip.ask(b"\x04", rb"soft reboot\r\n")
-    (run_script if mode == "script" else serve)(chip)
+    if mode == "script":
+        run_script(chip)
+    else:
+        serve(chip, mirror, tape)
 
 
 if __name__ == "__main__":

@@ -11,14 +11,22 @@ from pervigil_sim.pico.image import Image
 
 _ANSWER_NANOS = 2_000_000_000
 _SLICE_NANOS = 2_000_000
+_PROGRAM, _ERASE = 0x02, (0x20, 0xD8)  # the flash chip's commands
 
 
 class Chip:
-    """A Pico whose USB serial port takes bytes from `inbox` and adds bytes to `outbox`."""
+    """A Pico whose USB serial port takes bytes from `inbox` and adds bytes to `outbox`.
+
+    `writes` and `erases` count what it does to its flash. Set `tear` to a share, and the power
+    fails when that much of the next page has been written: `powered` turns false.
+    """
 
     def __init__(self, image: Image) -> None:
         self.inbox = bytearray()
         self.outbox = bytearray()
+        self.writes = self.erases = 0
+        self.tear: float | None = None
+        self.powered = True
         self._connected = False
         self._mcu = mcu = RP2040()
         mcu.logger = ConsoleLogger(LogLevel.ERROR)
@@ -27,6 +35,8 @@ class Chip:
         self._volume_start = image.filesystem_start
         mcu.on_break = self._on_break
         mcu.watchdog.on_watchdog_trigger = self._on_watchdog
+        self._apply_command = mcu.ssi._apply_command
+        mcu.ssi._apply_command = self._on_flash_command
 
         self._cdc = USBCDC(mcu.usb_ctrl)
         self._cdc.on_serial_data = self.outbox.extend
@@ -38,9 +48,25 @@ class Chip:
         self._cpu = Interpreter(mcu)
         mcu.leave_reset()
 
+    @property
+    def nanos(self) -> float:
+        """The emulated time."""
+        return float(self._mcu.clock.nanos)
+
+    @property
+    def scratch(self) -> list[int]:
+        """The watchdog's scratch registers."""
+        return self._mcu.watchdog.scratch_data  # type: ignore[no-any-return]
+
+    def read_flash(self, start: int, size: int) -> bytes:
+        return bytes(self._mcu.flash[start : start + size])
+
+    def write_flash(self, start: int, content: bytes) -> None:
+        self._mcu.flash[start : start + len(content)] = content
+
     def load(self, volume: bytes) -> None:
         """Replace the file system. MicroPython mounts it at its next reset."""
-        self._mcu.flash[self._volume_start : self._volume_start + len(volume)] = volume
+        self.write_flash(self._volume_start, volume)
 
     def ask(self, keys: bytes, answer: bytes) -> re.Match[bytes]:
         """Type at the REPL, and take from the outbox all up to the end of the pattern `answer`."""
@@ -57,6 +83,19 @@ class Chip:
         """Emulates a few milliseconds. Returns whether the CPU slept through most of them."""
         self._deliver()
         return self._cpu.run(_SLICE_NANOS) < _SLICE_NANOS / 8
+
+    def _on_flash_command(self) -> None:
+        command = self._mcu.ssi._tx_buffer
+        opcode = command[0] if command else 0
+        if opcode == _PROGRAM or opcode in _ERASE:
+            if not self.powered:
+                del command[4 if opcode == _PROGRAM else 1 :]
+            elif opcode == _PROGRAM and self.tear is not None:
+                del command[4 + int(self.tear * (len(command) - 4)) :]
+                self.powered = False
+            self.writes += 1
+            self.erases += opcode in _ERASE
+        self._apply_command()
 
     def _on_connected(self) -> None:
         self._connected = True
@@ -81,6 +120,8 @@ class Chip:
         self._connected, self._request = False, None
         mcu.enter_reset(from_watchdog=True)
         mcu.leave_reset()
+        # A reset stops the watchdog, which rp2040py leaves running.
+        mcu.watchdog.write_uint32(0, 0)
 
     def _on_break(self, code: int) -> None:
         raise SimulatorError(f"the CPU halted at 0x{self._mcu.core.pc:08x} (breakpoint {code})")

@@ -44,6 +44,16 @@ def precompile(folder: Path, sources: list[Path], mpy: int) -> None:
             source.unlink()
 
 
+def mounted(content: bytes) -> LittleFS:
+    """Return the file system in a copy of a volume."""
+    context = UserContext(0)
+    context.buffer = bytearray(content)
+    count = len(content) // _BLOCK_SIZE
+    filesystem = LittleFS(context, False, block_size=_BLOCK_SIZE, block_count=count, prog_size=256)
+    filesystem.mount()
+    return filesystem
+
+
 def volume(folder: Path, image: Image) -> bytes:
     """Return a file system that holds the contents of `folder`."""
     filesystem = LittleFS(

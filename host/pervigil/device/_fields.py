@@ -1,0 +1,52 @@
+"""Reading the fields of a reply."""
+
+import struct
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pervigil.device._errors import DeviceError
+from pervigil_fw import records, wire
+
+Fields: TypeAlias = list[tuple[int, bytes]]
+Ask: TypeAlias = Callable[[int, bytes], Fields]
+
+
+def text(found: dict[int, bytes], tag: int) -> str:
+    """Return a field as text, or "" if there is none."""
+    return found.get(tag, b"").decode(errors="replace")
+
+
+def labels(reply: Fields) -> tuple[str, ...]:
+    """Return the channels' names."""
+    return tuple(value.decode(errors="replace") for tag, value in reply if tag == wire.TAG_LABEL)
+
+
+def data(reply: Fields) -> bytes:
+    """Return the DATA fields, joined."""
+    return b"".join(value for tag, value in reply if tag == wire.TAG_DATA)
+
+
+def integers(value: bytes, count: int) -> tuple[int, ...]:
+    """Return the first integers of a field. Later firmware may have put more after them."""
+    if len(value) < 4 * count:
+        raise DeviceError(f"the board sent {len(value) // 4} integers where {count} are needed")
+    return struct.unpack_from(f"<{count}i", value)
+
+
+def tables(reply: Fields, channels: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Return the window records and the event records, one to a row."""
+
+    def table(tag: int, width: int) -> NDArray[np.int32]:
+        rows = [integers(value, width) for found, value in reply if found == tag]
+        return np.array(rows, np.int32).reshape(-1, width)
+
+    width = len(records.WINDOW_FIELDS) + channels * len(records.CHANNEL_FIELDS)
+    return table(wire.TAG_WINDOW, width), table(wire.TAG_EVENT, len(records.EVENT_FIELDS))
+
+
+def sample_count(laps: int, rest: int) -> int:
+    """Join the two parts in which a board counts samples."""
+    return (laps << 24) + rest

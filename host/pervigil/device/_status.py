@@ -1,0 +1,107 @@
+"""What a board with a source of its own is doing."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from pervigil.device._fields import Fields, integers, labels, sample_count, text
+from pervigil.parameters import MICROVOLTS_PER_COUNT
+from pervigil_fw import wire
+
+
+@dataclass(frozen=True)
+class Source:
+    """A board's converter: its `rate` in hertz, its channels, and the size of one count."""
+
+    rate: float
+    labels: tuple[str, ...]
+    microvolts_per_count: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """A board's state. The counters start at 0 at each boot.
+
+    Attributes:
+        source: Where its EEG comes from, or None if it only serves a host.
+        watching: Whether it is detecting on that source now.
+        alarm: Whether the alarm pin is high.
+        fault: Why it is not watching, or not as configured; else "".
+        boot: The number that this boot has in the log.
+        uptime: Whole seconds since the boot.
+        clock: Its time, or None until a host has set it.
+        samples: Frames taken from the source.
+        overruns: Frames lost because the board was busy.
+        bad_frames: Frames that the converter spoiled or did not send.
+        lead_off: Frames in which an electrode was off.
+        records: Records in the log.
+        seizures: Seizures that have not been collected, dropped ones included.
+        dropped: Records that a full log has dropped since it was last collected.
+        flash_failures: Writes that the flash refused.
+        eeg_seconds: How much EEG it can keep around an alarm.
+        watchdog: The watchdog's timeout in seconds, or 0 if there is none.
+    """
+
+    source: Source | None
+    watching: bool
+    alarm: bool
+    fault: str
+    boot: int
+    uptime: int
+    clock: datetime | None
+    samples: int
+    overruns: int
+    bad_frames: int
+    lead_off: int
+    records: int
+    seizures: int
+    dropped: int
+    flash_failures: int
+    eeg_seconds: float
+    watchdog: float
+
+
+def picovolts(microvolts_per_count: float) -> int:
+    """Return a scale as a board holds it."""
+    return round(microvolts_per_count * 1e6)
+
+
+def microvolts(picovolts_per_count: int) -> float:
+    """Return a board's scale. Ours is given exactly, so that a profile makes the same integers."""
+    ours = picovolts_per_count == picovolts(MICROVOLTS_PER_COUNT)
+    return MICROVOLTS_PER_COUNT if ours else picovolts_per_count / 1e6
+
+
+def moment(epoch: int, uptime: int) -> datetime | None:
+    """Return the time of a board that booted at `epoch`, which is 0 until its clock is set."""
+    return datetime.fromtimestamp(wire.EPOCH + epoch + uptime, UTC) if epoch else None
+
+
+def parse_status(reply: Fields) -> Status:
+    """Read the reply to STATUS."""
+    found = dict(reply)
+    source = None
+    if wire.TAG_SOURCE in found:
+        rate, scale = integers(found[wire.TAG_SOURCE], 2)
+        source = Source(rate / 1000, labels(reply), microvolts(scale))
+    values = integers(found.get(wire.TAG_STATUS, b""), 16)
+    watching, alarm, overruns, bad_frames, lead_off, kept, boot, laps, rest = values[:9]
+    uptime, epoch, records, seizures, dropped, failures, watchdog = values[9:]
+    return Status(
+        source=source,
+        watching=bool(watching),
+        alarm=bool(alarm),
+        fault=text(found, wire.TAG_REASON),
+        boot=boot,
+        uptime=uptime,
+        clock=moment(epoch, uptime),
+        samples=sample_count(laps, rest),
+        overruns=overruns,
+        bad_frames=bad_frames,
+        lead_off=lead_off,
+        records=records,
+        seizures=seizures,
+        dropped=dropped,
+        flash_failures=failures,
+        eeg_seconds=kept / source.rate if source and kept else 0.0,
+        watchdog=watchdog / 1000,
+    )
