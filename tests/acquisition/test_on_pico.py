@@ -8,8 +8,10 @@ from pathlib import Path
 import pytest
 
 from pervigil.firmware import firmware_folder
+from pervigil.parameters import to_counts
 from pervigil_fw.records import LEAD_OFF, MISSING, SAMPLE_MAX
 from pervigil_sim.guest.ads1299 import Ads1299
+from pervigil_sim.synthetic import synthesize
 
 pytestmark = pytest.mark.pico
 
@@ -131,3 +133,15 @@ def test_the_manuals_analog_board_file_reads_the_adc(pico, clock):
     )
     assert frames == [[pytest.approx(100 / 0.022352, rel=0.01), SAMPLE_MAX]] * 100  # 100 µV
     assert counters == (0, 0, 0)
+
+
+def test_a_synthetic_seizure_at_the_electrodes_raises_the_alarm_pin(pico):
+    eeg = synthesize(20, rate=250, seizures=[(8, 6)], dropouts=0)
+    counts = to_counts(eeg.microvolts).tolist()
+    model = pico.attach(lambda n, i: 100_000 + (0 if i % 2 else counts[n][i // 2]))
+    pico.chip.inbox += b"from pervigil_fw.app import main; main()\x04"
+    deadline = pico.mcu.clock.micros + 16e6
+    while not pico.mcu.gpio[15].output_value and pico.mcu.clock.micros < deadline:
+        pico.chip.run()
+    assert 8 < model.conversions / 250 < 12, pico.chip.outbox
+    assert model.violations == []
