@@ -19,6 +19,14 @@ _PAPERWORK = re.compile(
 )
 _BIDS_NOT_EEG = re.compile(r"sub-.*_(ecg|emg|eog|mov|motion|physio|stim|beh|meg|nirs)")
 _BIDS_NOT_RAW = ("code", "phenotype", "sourcedata", "stimuli")
+_COMPANIONS = {
+    ".ahdr": (".eeg", ".amrk"),
+    ".cdt": (".cdt.dpa", ".cdt.dpo"),
+    ".eeg": (".21E", ".PNT"),
+    ".lay": (".dat",),
+    ".set": (".fdt",),
+    ".vhdr": (".eeg", ".dat", ".vmrk"),
+}
 
 
 @dataclass
@@ -99,8 +107,7 @@ def parts(recording: Path) -> list[Path]:
     """Return the files that may hold a recording's samples: some formats use several."""
     if recording.is_dir():
         return sorted(path for path in recording.rglob("*") if path.is_file())
-    suffixes = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",), ".lay": (".dat",)}
-    others = map(recording.with_suffix, suffixes.get(recording.suffix.lower(), ()))
+    others = map(recording.with_suffix, _COMPANIONS.get(recording.suffix.lower(), ()))
     return [recording, *(path for path in others if path.is_file())]
 
 

@@ -1,7 +1,6 @@
 """A batch from start to end: plan it, hand out the tasks, and write what comes back."""
 
 import contextlib
-import dataclasses
 import os
 from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
@@ -66,10 +65,10 @@ class Batch:
                 for position, outcome in outcomes:
                     _, recording, key, task = plan[position]
                     if task.findings:
-                        outcome = dataclasses.replace(outcome, findings=task.findings)
+                        outcome.findings = task.findings  # also if the worker died while scoring
+                        finish(recording, outcome, resumed=True)
                     else:
-                        outcome = _keep(store, self._names[recording], key, outcome)
-                    finish(recording, outcome, resumed=task.findings is not None)
+                        finish(recording, _keep(store, self._names[recording], key, outcome))
             summary = Summary(
                 self._options,
                 sorted(rows, key=lambda row: row.recording),

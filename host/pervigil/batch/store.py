@@ -25,7 +25,7 @@ def fingerprint(recording: Path, options: Options) -> str:
     """Return a digest of all that the findings depend on."""
     # The time of the last change of status catches an edit that restores the time of modification.
     files = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(Path.stat, parts(recording))]
-    settings = [options.profile.to_toml(), options.channels, options.rate, options.version]
+    settings = dataclasses.asdict(options)
     return _digest(json.dumps([recording.name, files, settings]).encode())
 
 

@@ -88,6 +88,7 @@ class Summary:
             "profile": self.options.profile.to_toml(),
             "channels": self.options.channels,
             "rate_hz": self.options.rate,
+            "unit": self.options.unit,
             "totals": self.totals(),
             "score": pooled and pooled.as_dict(),
             "recordings": [

@@ -24,6 +24,7 @@ class Options:
     profile: Profile
     channels: str | None = None
     rate: float | None = None
+    unit: str | None = None
     version: str = __version__
 
 
@@ -90,7 +91,7 @@ def cause(error: BaseException) -> str:
 
 
 def _detect(task: Task, caught: list[warnings.WarningMessage]) -> Findings:
-    recording = read(task.path, rate=task.options.rate)
+    recording = read(task.path, rate=task.options.rate, unit=task.options.unit)
     job = Job(recording, task.options.profile, task.options.channels)
     tally = Tally(job)
     for _, windows, events in job.run():

@@ -34,7 +34,8 @@ def add_detector_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of `detect` that say how a recording is analysed."""
     add = parser.add_argument
     add("--channels", metavar="A-B,C", help="up to eight channels, as for detect")
-    add("--rate", type=float, metavar="HZ", help="the true sampling rate, as for detect")
+    add("--rate", type=float, metavar="HZ", help="the sampling rate, as for detect")
+    add("--unit", metavar="V|mV|uV|nV", help="the unit of text that states none, as for detect")
     add("--profile", default="default", metavar="NAME|FILE", help="built in, or a TOML file")
 
 
@@ -47,6 +48,7 @@ def run(args: argparse.Namespace) -> int:
     from pervigil.batch.run import Batch, Runner
     from pervigil.batch.task import Options
     from pervigil.profile import load_profile
+    from pervigil.recordings.units import given_unit
 
     if args.jobs is not None and args.jobs < 1:
         raise InputError(f"--jobs must be 1 or more, not {args.jobs}")
@@ -54,7 +56,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"the rate must be a positive number of hertz, not {args.rate:g}")
     if not (args.folder and args.output):
         raise InputError("the name of a folder is empty")
-    options = Options(profile=load_profile(args.profile), channels=args.channels, rate=args.rate)
+    if args.unit is not None:
+        given_unit(args.unit)
+    profile = load_profile(args.profile)
+    options = Options(profile=profile, channels=args.channels, rate=args.rate, unit=args.unit)
     batch = Batch(Path(args.folder), Path(args.output), options)
     with contextlib.ExitStack() as stack:
         runner: Runner = functools.partial(run_here, args.jobs or cores())

@@ -19,7 +19,7 @@ _NARROWEST = 2.0  # so that a second shows in a day
 _TICKS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
 _FINE = 4  # traces are whole numbers of this fraction of a unit
 _REACH = 2.5  # a trace is cut this many rows from its own
-_SCALES_UV = [x * 10**n for n in range(1, 6) for x in (1, 1.5, 2, 3, 5, 7)]
+_SCALES_UV = [x * 10.0**n for n in range(1, 6) for x in (1, 1.5, 2, 3, 5, 7)]
 
 
 @dataclass(frozen=True)
@@ -75,12 +75,12 @@ class Panel(NamedTuple):
 
 def panel(measure: Measure, trends: Trends, axis: Axis, height: float) -> Panel:
     """Draw a measure against its thresholds."""
-    windows = trends.between(axis.start, axis.stop)
+    windows = trends.between(axis.start, axis.stop + 1e-6)
     time, values = trends.time[windows], measure.values[windows]
     low, high = _range(measure)
 
     def y(value: Floats | float) -> Floats:
-        return np.round(height * (high - np.clip(value, low, high, dtype=float)) / (high - low), 1)
+        return np.round(np.interp(np.asarray(value), [low, high], [height, 0]), 1)
 
     x = LEFT + WIDTH * (time - axis.start) / (axis.stop - axis.start)
     band = ""
@@ -116,14 +116,15 @@ class Stack:
     def __init__(self, rows: Sequence[Row]) -> None:
         self.pitch = 25 if len(rows) > 10 else 40 if len(rows) > 4 else 70
         breaks = np.cumsum([0, *(np.diff([row.group for row in rows]) != 0)])
-        self.baselines = [round(self.pitch * (n + 0.9 + 0.4 * b)) for n, b in enumerate(breaks)]
-        self.height = self.baselines[-1] + round(0.9 * self.pitch)
+        margin = 20 + round(0.7 * self.pitch)
+        self.baselines = [margin + round(self.pitch * (n + 0.4 * b)) for n, b in enumerate(breaks)]
+        self.height = self.baselines[-1] + margin
 
     def scale(self, pages: Sequence[Floats]) -> float:
         """Return the µV from one row to the next at which most traces just reach a neighbour's."""
         rows = (np.abs(row[np.isfinite(row)]) for row in np.concatenate(pages, axis=1))
         peaks = [np.percentile(row, 99) for row in rows if row.any()]
-        wanted = np.percentile(peaks, 70) * (1.1 if self.pitch < 30 else 1.7) if peaks else 100
+        wanted = np.percentile(peaks, 70) * (1.2 if self.pitch < 30 else 1.6) if peaks else 100
         return next((scale for scale in _SCALES_UV if scale >= wanted), _SCALES_UV[-1])
 
     def traces(self, microvolts: Floats, scale: float) -> tuple[list[Markup], bool]:
@@ -138,10 +139,10 @@ class Stack:
             shown = np.clip(exact, max(0, baseline - reach), min(self.height, baseline + reach))
             cut |= bool((np.abs(exact - shown) > 1).any())
             path = ""
-            for first, end in runs(np.isfinite(row)):
+            for first, end in runs(np.isfinite(row)).tolist():
                 heights = np.rint(_FINE * shown[first:end]).astype(int)
-                steps = "".join(map(" 1 {}".format, np.diff(heights).tolist())).replace(" -", "-")
-                path += f"M{first} {heights[0]}l0 0{steps}"
+                steps = (" 1 %d" * (end - first - 1)) % tuple(np.diff(heights).tolist())
+                path += f"M{first} {heights[0]}l0 0{steps.replace(' -', '-')}"
             paths.append(Markup(path))
         return paths, cut
 

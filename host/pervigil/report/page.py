@@ -1,7 +1,9 @@
 """Putting the report together."""
 
 import math
+import os
 import statistics
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -15,6 +17,7 @@ from markupsafe import Markup
 from pervigil import __version__
 from pervigil.annotations import Mark
 from pervigil.detection import Job, Tally
+from pervigil.events import Event
 from pervigil.output import StrPath, atomic_write, printable
 from pervigil.report import charts, text
 from pervigil.report.charts import Axis, Stack
@@ -26,8 +29,8 @@ from pervigil_fw import records
 
 # These keep a page under about 10 MB, whatever the recording.
 _MOST_POINTS, _MOST_PAGES = 2_000_000, 60
-_MOST_ROWS, _MOST_NOTES, _MOST_GAPS, _MOST_WARNINGS = 500, 100, 10, 20
-_NOTES_ON_A_PAGE = 6
+_MOST_ROWS, _MOST_NOTES, _MOST_GAPS, _MOST_WARNINGS = 1000, 300, 10, 20
+_MOST_BARS, _NOTES_ON_A_PAGE = 30, 6
 _STATES = {
     "flat": records.STATE_FLAT,
     "clipped": records.STATE_CLIPPED,
@@ -100,10 +103,14 @@ def write_report(path: StrPath, subject: Subject) -> list[Episode]:
         started = job.recording.started
         return f"{started + timedelta(seconds=second):{form}}" if started else ""
 
+    source = Path(job.recording.name)
+    folder = f"{source.parent}{os.sep}"
     context = {
         **vars(subject),
         "version": __version__,
-        "name": Path(job.recording.name).name,
+        # A page gets passed on, and folders are often named after patients.
+        "name": source.name,
+        "warnings": [x.replace(folder, "") if source.parent.name else x for x in subject.warnings],
         "events": events,
         "episodes": episodes,
         "rows": [episode for episode in episodes if episode in listed],
@@ -111,8 +118,9 @@ def write_report(path: StrPath, subject: Subject) -> list[Episode]:
         "sample": None if episodes else _sample(job, trends),
         "median": statistics.median([event.duration for event in events] or [0]),
         "detected": [(event.onset, event.onset + event.duration) for event in events],
-        "found": [(x.onset, x.onset + x.duration) for x in seizures if x.found],
+        "marked": [(x.onset, x.onset + x.duration) for x in seizures],
         "missed": [(x.onset, x.onset + x.duration) for x in seizures if not x.found],
+        "hourly": _hourly(job, events),
         "gaps": gaps,
         "longest_gaps": gaps[np.sort(longest)].tolist(),
         "states": [
@@ -132,6 +140,17 @@ def write_report(path: StrPath, subject: Subject) -> list[Episode]:
     with atomic_write(path) as file:
         file.writelines(_environment().get_template("report.html").generate(context))
     return episodes
+
+
+def _hourly(job: Job, events: Sequence[Event]) -> list[tuple[float, float, int]]:
+    """Return (start, stop, detections) by the hour, or by several, if there is a course to see."""
+    span = job.stop - job.start
+    if span < 3 * 3600 or len(events) < 2:
+        return []
+    step = 3600 * math.ceil(span / 3600 / _MOST_BARS)
+    counts = Counter(int((event.onset - job.start) // step) for event in events)
+    starts = [job.start + n * step for n in range(math.ceil(span / step))]
+    return [(start, start + step, counts[n]) for n, start in enumerate(starts)]
 
 
 def _sample(job: Job, trends: Trends) -> int:
@@ -156,9 +175,8 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        x=lambda second, axis: axis.x(second),
         elapsed=text.elapsed,
-        lasting=text.length,
+        lasting=lambda seconds: Markup(text.length(seconds).replace(" ", "&nbsp;")),
         share=text.share,
         counted=text.counted,
         shortened=lambda value, most: text.shortened(printable(value), most),

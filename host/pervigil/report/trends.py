@@ -68,7 +68,9 @@ class Trends:
 
     def spans(self, mask: NDArray[np.bool_], first: int = 0) -> Floats:
         """Return (start, stop) in seconds of each run in a mask that begins at window `first`."""
-        return self.time[runs(mask) + first - [0, 1]] + [-self.step / 2, self.step / 2]
+        starts, ends = (runs(mask) + first).T
+        half = self.step / 2
+        return np.column_stack([self.time[starts] - half, self.time[ends - 1] + half])
 
 
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -98,7 +100,7 @@ def follow(job: Job, on_progress: Callable[[float], object]) -> tuple[Tally, Tre
     measures = (
         Measure(
             "Entropy",
-            "0 to 1",
+            "1: irregular",
             entropy,
             p.fall_on / _Q15 if profile.direction != "rise" else None,
             p.rise_on / _Q15 if profile.direction != "fall" else None,
@@ -111,7 +113,11 @@ def follow(job: Job, on_progress: Callable[[float], object]) -> tuple[Tally, Tre
             p.amplitude_on / _Q8 if profile.amplitude_guard else None,
         ),
         Measure(
-            "Rhythm", "−1 to 1", rhythm, None, p.rhythm_on / _Q15 if profile.rhythm_guard else None
+            "Rhythm",
+            "1: periodic",
+            rhythm,
+            None,
+            p.rhythm_on / _Q15 if profile.rhythm_guard else None,
         ),
     )
     step = stride * p.hop / job.rate
