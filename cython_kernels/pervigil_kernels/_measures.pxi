@@ -12,7 +12,6 @@ ctypedef struct Measure:
     double alpha
     double most  # the largest possible value in nats, which rounding must not pass
     double unit
-    double* terms  # by count, or NULL where a table would cost more than it saves
 
 
 cdef Measure measure_of(double alpha, bint tsallis, Py_ssize_t bins, str unit):
@@ -20,7 +19,6 @@ cdef Measure measure_of(double alpha, bint tsallis, Py_ssize_t bins, str unit):
     m.alpha = alpha
     m.tsallis = tsallis
     m.most = log(bins)
-    m.terms = NULL
     if alpha == 1:
         m.form = SHANNON
     elif tsallis:
@@ -51,14 +49,13 @@ cdef inline double in_unit(const Measure* m, double nats) noexcept nogil:
 
 
 cdef inline double summed(
-    const Measure* m, const uint32_t* counts, Py_ssize_t n, double total
+    const Measure* m, const double* terms, const uint32_t* counts, Py_ssize_t n, double total
 ) noexcept nogil:
     # Four sums hide the latency of addition. Both branches add the same numbers in the same order,
     # so a result does not depend on whether there is a table.
     cdef double sums[4]
     cdef volatile double rounded  # as in the table: never fused with the addition
     cdef double a = 0, b = 0, c = 0, d = 0
-    cdef const double* terms = m.terms
     cdef Py_ssize_t i = 0
     if terms == NULL:
         memset(sums, 0, sizeof(sums))
@@ -91,15 +88,10 @@ cdef double scaled(
     cdef double least = log(total / top)  # the min-entropy
     if isinf(m.alpha):
         return least
-    return least + (least - log(summed(m, counts, n, top))) / (m.alpha - 1)
+    return least + (least - log(summed(m, NULL, counts, n, top))) / (m.alpha - 1)
 
 
-cdef inline double evaluate(
-    const Measure* m, const uint32_t* counts, Py_ssize_t n, double total
-) noexcept nogil:
-    if m.form == SCALED:
-        return in_unit(m, scaled(m, counts, n, total))
-    cdef double value = summed(m, counts, n, total)
+cdef inline double from_sum(const Measure* m, double value) noexcept nogil:
     if m.form == POWER:
         value = log(value) / (1 - m.alpha)
     elif m.form == EXCESS:

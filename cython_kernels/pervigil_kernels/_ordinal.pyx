@@ -4,7 +4,8 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport expm1, isinf, log, log1p, pow
-from libc.stdint cimport int64_t, uint32_t, uint64_t, uintptr_t
+from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t, uintptr_t
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 import math
@@ -13,14 +14,17 @@ import numpy as np
 
 cdef extern from "_patterns.h" nogil:
     enum:
-        PV_INT16, PV_INT32, PV_INT64, PV_FLOAT32, PV_FLOAT64
+        PV_INT16, PV_INT32, PV_INT64, PV_FLOAT32, PV_FLOAT64, PV_FEW, PV_ROOM, PV_LANES
 
     ctypedef struct PvLoops:
         const char* name
-        void (*encode)(const void*, int, Py_ssize_t, int, Py_ssize_t, uint32_t*) noexcept nogil
+        void (*encode)(const void*, int, Py_ssize_t, int, Py_ssize_t, bint, void*) noexcept nogil
         int (*has_nan)(const void*, int, Py_ssize_t) noexcept nogil
-        void (*tally)(const uint32_t*, Py_ssize_t, Py_ssize_t, uint32_t*) noexcept nogil
+        void (*tally_few)(const uint16_t*, Py_ssize_t, uint32_t*) noexcept nogil
+        void (*sum_rows)(const double*, const uint32_t*, Py_ssize_t, double*) noexcept nogil
 
+    void pv_prepare()
+    void pv_prefetch(const char*, Py_ssize_t)
     const PvLoops pv_baseline
     const PvLoops* pv_fastest()
 
@@ -33,8 +37,8 @@ cdef enum:  # amounts of work are in patterns counted
     TURN = 1 << 16
     WORTH_A_THREAD = 1 << 18
     MOST_KEPT = 1 << 22  # counts that a thread keeps for its open windows
-    LONGEST_TABLE = 1 << 20
-    PADDING = 128  # bytes: two threads must not write to one cache line
+    LARGEST_TABLE = 1 << 22
+    LINE = 128  # bytes, in the widest cache line
 
 MAX_ORDER = 10
 MAX_WINDOW = 2**31 - 2  # counts and the automaton's states are numbered in 32 bits
@@ -47,6 +51,7 @@ cdef dict KINDS = {
     np.dtype(np.float64): PV_FLOAT64,
 }
 cdef const PvLoops* loops = pv_fastest()
+pv_prepare()
 
 
 def instruction_set(baseline=None):
@@ -57,19 +62,51 @@ def instruction_set(baseline=None):
     return loops.name.decode()
 
 
+cdef class Block:
+    cdef void* memory
+
+    def __cinit__(self, Py_ssize_t size):
+        self.memory = calloc(size, 1)
+        if self.memory == NULL:
+            raise MemoryError(f"cannot allocate {size >> 20} MiB")
+
+    def __dealloc__(self):
+        free(self.memory)
+
+
 cdef void* address(array) except? NULL:
     return <void*><uintptr_t>array.__array_interface__["data"][0]
 
 
 cdef void* zeros(list owner, Py_ssize_t size) except NULL:
-    """Return zeroed memory that lives as long as `owner`."""
-    cdef unsigned char[::1] memory = np.zeros(size + PADDING, np.uint8)
-    owner.append(memory)
-    return &memory[0]
+    """Return zeroed memory that lives as long as `owner`, on cache lines of its own."""
+    cdef Block block = Block(size + 2 * LINE)
+    owner.append(block)
+    return <char*>block.memory + LINE - <uintptr_t>block.memory % LINE
 
 
 cdef Py_ssize_t ceil_div(Py_ssize_t a, Py_ssize_t b) noexcept:
     return (a + b - 1) // b
+
+
+cdef int tabulate(Plan* p, list owner) except -1:
+    """Work out each count's terms once, if the windows would need more terms than that."""
+    cdef Py_ssize_t lanes = 1 if p.n_measures == 1 else PV_LANES
+    cdef Py_ssize_t size = ceil_div(p.n_measures, lanes) * lanes * (p.span + 1), i, count
+    if size > LARGEST_TABLE or p.rows * p.windows * min(p.bins, p.span) <= p.span:
+        return 0
+    cdef double* table = <double*>zeros(owner, size * sizeof(double))
+    with nogil:
+        for i in range(p.n_measures):
+            if p.measures[i].form == SCALED:
+                continue
+            for count in range(p.span + 1):
+                table[(i // lanes * (p.span + 1) + count) * lanes + i % lanes] = term(
+                    &p.measures[i], count / <double>p.span
+                )
+    p.table = table
+    p.lanes = lanes
+    return 0
 
 
 cdef int equip(Scratch* s, const Plan* p, list owner) except -1:
@@ -86,7 +123,7 @@ cdef int equip(Scratch* s, const Plan* p, list owner) except -1:
         s.automaton.edges = <Edge*>zeros(owner, (2 * p.span + 1) * sizeof(Edge))
     else:
         n = p.depth * p.bins if p.sliding else p.span
-        s.counts = <uint32_t*>zeros(owner, p.bins * sizeof(uint32_t))
+        s.counts = <uint32_t*>zeros(owner, max(p.bins, PV_ROOM) * sizeof(uint32_t))
         s.kept = <uint32_t*>zeros(owner, n * sizeof(uint32_t))
     return 0
 
@@ -204,20 +241,15 @@ cdef class Patterns:
         """Fill (alphas, rows, windows) with Rényi or Tsallis entropies."""
         cdef Plan p = self.plan
         cdef list owner = []
-        cdef Py_ssize_t i, count
+        cdef Py_ssize_t i
         p.n_measures = len(alphas)
         if (out.shape[0], out.shape[1], out.shape[2]) != (p.n_measures, p.rows, p.windows):
             raise ValueError("out has the wrong shape")
         cdef Measure* measures = <Measure*>zeros(owner, p.n_measures * sizeof(Measure))
         p.measures = measures
-        cdef bint tabled = p.span < min(p.rows * p.windows * min(p.bins, p.span), LONGEST_TABLE)
         for i in range(p.n_measures):
             measures[i] = measure_of(alphas[i], tsallis, p.bins, unit)
-            if tabled and measures[i].form != SCALED:
-                measures[i].terms = <double*>zeros(owner, (p.span + 1) * sizeof(double))
-                with nogil:
-                    for count in range(p.span + 1):
-                        measures[i].terms[count] = term(&measures[i], count / <double>p.span)
+        tabulate(&p, owner)
         if not self.piece():
             execute(p, ENTROPIES, np.asarray(out), self.threads)
             return

@@ -21,6 +21,8 @@ ctypedef struct Plan:
     Py_ssize_t depth  # the most windows of a task that are open at once
     const Measure* measures
     Py_ssize_t n_measures
+    const double* table  # each count's terms, or NULL where that would cost more than it saves
+    Py_ssize_t lanes  # the measures that lie side by side in the table: 1 or PV_LANES
     const double* amplitudes
     void* out
 
@@ -33,24 +35,51 @@ ctypedef struct Scratch:  # one for each thread
     Automaton automaton
 
 
+cdef inline const char* sample(const Plan* p, Py_ssize_t row, Py_ssize_t t) noexcept nogil:
+    return p.x + row * p.stride + t * p.itemsize
+
+
 cdef inline void encode(
     const Plan* p, Py_ssize_t row, Py_ssize_t start, Py_ssize_t n, uint32_t* codes
 ) noexcept nogil:
-    p.loops.encode(p.x + row * p.stride + start * p.itemsize, p.kind, n, p.order, p.delay, codes)
+    cdef bint few = p.sliding and p.bins <= PV_FEW
+    p.loops.encode(sample(p, row, start), p.kind, n, p.order, p.delay, few, codes)
+
+
+cdef inline void tally(const uint32_t* codes, Py_ssize_t n, uint32_t* counts) noexcept nogil:
+    cdef Py_ssize_t t = 0
+    while t + 4 <= n:
+        counts[codes[t]] += 1
+        counts[codes[t + 1]] += 1
+        counts[codes[t + 2]] += 1
+        counts[codes[t + 3]] += 1
+        t += 4
+    for t in range(t, n):
+        counts[codes[t]] += 1
 
 
 cdef inline void emit(
     const Plan* p, Py_ssize_t index, const uint32_t* counts, Py_ssize_t n
 ) noexcept nogil:
+    cdef const Measure* m
+    cdef double sums[PV_LANES]
+    cdef double value
     cdef Py_ssize_t i
     if p.product == COUNTS:
         for i in range(n):
             (<int64_t*>p.out)[index * n + i] = counts[i]
         return
     for i in range(p.n_measures):
-        (<double*>p.out)[i * p.rows * p.windows + index] = evaluate(
-            &p.measures[i], counts, n, p.span
-        )
+        m = &p.measures[i]
+        if p.lanes > 1 and i % PV_LANES == 0:
+            p.loops.sum_rows(p.table + i * (p.span + 1), counts, n, sums)
+        if m.form == SCALED:
+            value = in_unit(m, scaled(m, counts, n, p.span))
+        elif p.lanes > 1:
+            value = from_sum(m, sums[i % PV_LANES])
+        else:
+            value = from_sum(m, summed(m, p.table, counts, n, p.span))
+        (<double*>p.out)[i * p.rows * p.windows + index] = value
 
 
 cdef void slide(
@@ -78,7 +107,12 @@ cdef void slide(
                 coded = min(at + BLOCK, limit)
                 encode(p, row, base, coded - base, s.codes)
             n = min(goal, coded) - at
-            p.loops.tally(s.codes + (at - base), n, bins, counts)
+            # Counting leaves the memory bus idle, so the next block's samples come meanwhile.
+            pv_prefetch(sample(p, row, at + BLOCK), n * p.itemsize)
+            if bins <= PV_FEW:
+                p.loops.tally_few(<uint16_t*>s.codes + (at - base), n, counts)
+            else:
+                tally(s.codes + (at - base), n, counts)
             at += n
         if opening:
             memcpy(s.kept + newest * bins, counts, bins * sizeof(uint32_t))
@@ -105,8 +139,7 @@ cdef void recount(
         for t in range(span):
             (<int64_t*>p.out)[index * p.bins + codes[t]] += 1
         return
-    for t in range(span):
-        counts[codes[t]] += 1
+    tally(codes, span, counts)
     for t in range(span):
         code = codes[t]
         count = counts[code]
@@ -153,13 +186,14 @@ cdef bint perform(const Plan* p, Scratch* s, Py_ssize_t row, Py_ssize_t first) n
     cdef Py_ssize_t window, offset, index
     # The tasks of a row look at all of it between them, even at what no window uses.
     cdef Py_ssize_t stop = p.samples if end == p.windows else end * p.hop
-    if p.loops.has_nan(p.x + row * p.stride + start * p.itemsize, p.kind, stop - start):
+    if p.sliding:  # first, since it brings the samples into the cache at no cost
+        slide(p, s, row, first, end)
+    if p.loops.has_nan(sample(p, row, start), p.kind, stop - start):
         return False
     if p.product == CODES:
         encode(p, row, start, n, <uint32_t*>p.out + row * p.patterns + start)
         return True
     if p.sliding:
-        slide(p, s, row, first, end)
         return True
     encode(p, row, start, n, s.codes)
     if p.product == WEIGHTED:
