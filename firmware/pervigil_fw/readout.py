@@ -1,4 +1,4 @@
-"""The requests that set the clock, and that read and free the log. The host checks what it reads."""
+"""The requests that set the clock, and that read and free the log."""
 
 import struct
 

@@ -68,7 +68,8 @@ class Settings:
 
     def _configure(self, payload: bytes) -> bytes:
         held = self._borrowed or self._app.setup
-        values, kernel, names, scale = held[0] if held else (), "", [], None
+        values, kernel, scale = held[0] if held else (), "", None
+        names: list[str] = []
         try:
             for tag, value in wire.fields(payload):
                 if tag == wire.TAG_PARAMETERS:

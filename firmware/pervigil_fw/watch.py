@@ -48,6 +48,7 @@ class Watch:
         self.watching = self.seizure = self.alarm = self._sampling = False
         self.origin = (0, 0)  # the sample count at which window 0 began
         self.nap = 1000  # milliseconds for which the board may sleep
+        self._waiting = self._credit = 0
         self._log = log
         self._pin = pin
 

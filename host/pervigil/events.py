@@ -49,6 +49,19 @@ def write_events(
     analysed: tuple[float, float],
 ) -> None:
     """Write SzCORE's TSV. With no event, one background row covers the `analysed` seconds."""
+    with atomic_write(path) as file:
+        file.writelines(
+            "\t".join(row) + "\n" for row in event_rows(events, duration, started, analysed)
+        )
+
+
+def event_rows(
+    events: Sequence[Event],
+    duration: float,
+    started: datetime | None,
+    analysed: tuple[float, float],
+) -> list[tuple[str, ...]]:
+    """Return the header and the rows of an events file."""
     date = started.isoformat(" ", "seconds") if started else _UNKNOWN_DATE
 
     def row(onset: float, length: float, kind: str, channels: str, alarm: str) -> tuple[str, ...]:
@@ -67,5 +80,4 @@ def write_events(
         row(e.onset, e.duration, "sz", cell(",".join(e.channels)) or "n/a", f"{e.alarm:.2f}")
         for e in events
     ] or [row(analysed[0], analysed[1] - analysed[0], "bckg", "n/a", "n/a")]
-    with atomic_write(path) as file:
-        file.writelines("\t".join(line) + "\n" for line in [COLUMNS, *rows])
+    return [COLUMNS, *rows]

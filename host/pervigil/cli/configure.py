@@ -107,5 +107,5 @@ def _check(
         own = ",".join(source.labels)
         raise InputError(
             f"the board watches {own}, not {','.join(labels) or f'{channels} channels'}: change "
-            f"MONTAGE in its pervigil_board.py, or give --channels {own} to use the profile on those"
+            f"MONTAGE in its pervigil_board.py, or give --channels {own} to use it on those"
         )

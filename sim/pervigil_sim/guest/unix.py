@@ -1,6 +1,6 @@
 """Boots the viper board. Runs on MicroPython's unix port: `unix.py board|script FLASH`."""
 
-# ruff: noqa: BLE001, PTH, S102 - MicroPython has no pathlib, and running files is the job
+# ruff: noqa: BLE001, PTH109, PTH123, PTH208, S102 - MicroPython has no pathlib, and running files is the job
 
 import os
 import sys

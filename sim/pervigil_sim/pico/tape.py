@@ -26,7 +26,7 @@ class Tape:
         chip.write_flash(TAPE_START, (folder / "counts").read_bytes())
 
     def advance(self) -> bool:
-        """Let the frames of the time that has passed fall due. Return whether the board has work."""
+        """Let the frames that time has brought fall due. Return whether the board has work."""
         chip, words = self._chip, self._chip.scratch
         before, self._then = self._then, time.monotonic()
         if not words[_PLAYING]:

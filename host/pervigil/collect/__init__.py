@@ -1,0 +1,177 @@
+"""Merges a board's log into files on this computer. See docs/standalone.md.
+
+The order of the steps is what makes it safe to kill: the archive is replaced whole, everything
+else is made from the archive, and the board frees nothing until all of it is on the disk.
+"""
+
+import contextlib
+import hashlib
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from pervigil.collect import _archive, _files, _timeline
+from pervigil.collect._timeline import Period, Seizure
+from pervigil.device import Device, Log
+from pervigil.errors import InputError
+from pervigil.output import StrPath, atomic_write, check_outputs
+
+__all__ = ["Collection", "Period", "Seizure", "collect"]
+
+_ARCHIVE = "archive.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collection:
+    """All that the files hold after a collection.
+
+    Attributes:
+        folder: Where the archive, the periods and the EEG are.
+        seizures: Every seizure, in order.
+        new: Those that this collection added.
+        periods: What the board did when.
+        watched: The seconds in which at least one channel was usable.
+        lost_records: How many records a full log dropped, or the flash damaged.
+        lost_seizures: How many seizures began in those.
+    """
+
+    folder: Path
+    seizures: tuple[Seizure, ...]
+    new: tuple[Seizure, ...]
+    periods: tuple[Period, ...]
+    watched: float
+    lost_records: int
+    lost_seizures: int
+
+
+def collect(
+    device: Device,
+    output: StrPath,
+    *,
+    free: bool = True,
+    on_progress: Callable[[int, int], object] | None = None,
+) -> Collection:
+    """Merge a board's log into the events file `output`, and set the board's clock.
+
+    The rest goes beside it: for events.tsv, into events_log/. With `free`, the board then forgets
+    what it has handed over. `on_progress` gets the records read and their total.
+
+    Raises:
+        InputError: `output` is of another board, or was not written by this function.
+    """
+    events = Path(os.path.realpath(output))
+    if (Path(output).exists() and not Path(output).is_file()) or Path(output) == Path(
+        "/dev/stdout"
+    ):
+        raise InputError(f"cannot collect into {output}: it must be an ordinary file")
+    check_outputs([output])
+    folder = events.with_name(f"{events.stem}_log")
+    with _held(folder):
+        archive = _archive.load(folder / _ARCHIVE)
+        if events.exists() and _digest(events.read_bytes()) not in (_digest(b""), *archive.written):
+            if archive.written:
+                cause = "it was edited. Move it away, and it will be made again"
+            else:
+                cause = f"there is no {folder / _ARCHIVE} to go with it. Collect into another file"
+            raise InputError(f"will not replace {output}: {cause}")
+        known = {seizure.record for seizure in _timeline.build(archive).seizures}
+        with contextlib.suppress(InputError):  # this computer's date may be one that it cannot hold
+            device.set_clock()
+        log = device.read_log(on_progress)
+        archive.merge(log, Path(output))
+        line = _timeline.build(archive)
+        _write(events, folder, archive, line)
+        if log.eeg:
+            _fetch_eeg(device, log, folder, archive, line, free)
+            _write(events, folder, archive, line)
+        if free:
+            device.free_log(log)
+    watched = [p.duration - p.blind for p in line.periods if p.state in _timeline.WATCHED]
+    return Collection(
+        folder=folder,
+        seizures=tuple(line.seizures),
+        new=tuple(seizure for seizure in line.seizures if seizure.record not in known),
+        periods=tuple(line.periods),
+        watched=sum(watched),
+        lost_records=line.lost_records,
+        lost_seizures=line.lost_seizures,
+    )
+
+
+def _write(events: Path, folder: Path, archive: _archive.Archive, line: _timeline.Timeline) -> None:
+    text = _files.events_text(line, folder)
+    # A kill may leave either the present events file or the next one.
+    present = events.read_bytes() if events.exists() else b""
+    archive.written = sorted({_digest(present), _digest(text.encode())})
+    for path, content in (
+        (folder / _ARCHIVE, archive.dumps()),
+        (folder / "periods.tsv", _files.periods_text(line)),
+        (events, text),
+    ):
+        with atomic_write(path) as file:
+            file.write(content)
+        _sync(path.parent)
+
+
+def _fetch_eeg(
+    device: Device,
+    log: Log,
+    folder: Path,
+    archive: _archive.Archive,
+    line: _timeline.Timeline,
+    free: bool,
+) -> None:
+    for number in log.eeg:
+        path = folder / _files.eeg_name(number)
+        if not path.exists():
+            clip = device.read_eeg(number)
+            setup = clip and archive.setups.get(clip.setup)
+            if not clip or not setup or setup.parameters.channels != clip.samples.shape[1]:
+                warnings.warn(f"the EEG for record {number} is damaged, and lost", stacklevel=3)
+            else:
+                _files.write_eeg(path, clip, setup, line.seizures)
+        _sync(folder)
+        if free:
+            device.free_eeg(log, number)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _sync(folder: Path) -> None:
+    """Make a folder's entries durable. Windows has no such call."""
+    if sys.platform != "win32":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextlib.contextmanager
+def _held(folder: Path) -> Iterator[None]:
+    """Make the folder and keep other collections out of it. It goes again if it stays empty."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"cannot collect into {folder}: it is not a folder")
+    folder.mkdir(exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"another collect is writing to {folder}") from None
+            for left in folder.glob(".pervigil-*.partial"):  # by one that was killed
+                left.unlink()
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
