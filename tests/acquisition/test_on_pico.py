@@ -1,8 +1,6 @@
 """The shipped board file on the emulated Pico, through the RP2040 port's own machine module."""
 
-import ast
 import re
-import shutil
 from pathlib import Path
 
 import pytest
@@ -10,7 +8,6 @@ import pytest
 from pervigil.firmware import firmware_folder
 from pervigil.parameters import to_counts
 from pervigil_fw.records import LEAD_OFF, MISSING, SAMPLE_MAX
-from pervigil_sim.guest.ads1299 import Ads1299
 from pervigil_sim.synthetic import synthesize
 
 pytestmark = pytest.mark.pico
@@ -36,46 +33,14 @@ def counters():
 """
 
 
-class Pico:
-    def __init__(self, uf2, folder):
-        from pervigil_sim.pico.chip import Chip
-        from pervigil_sim.pico.filesystem import precompile, volume
-        from pervigil_sim.pico.image import read_image
-
-        image = read_image(uf2)
-        self.chip = chip = Chip(image)
-        self.mcu = chip._mcu
-        folder.mkdir()
-        chip.load(volume(folder, image))
-        mpy = chip.ask(b"import sys;sys.implementation._mpy\r", rb"\n(\d+)\r\n>>> ")
-        clutter = shutil.ignore_patterns("__pycache__", "*.egg-info", "main.py")
-        shutil.copytree(firmware_folder(), folder, ignore=clutter, dirs_exist_ok=True)
-        precompile(folder, list(folder.glob("pervigil_fw/*.py")), int(mpy[1]))
-        (folder / "prelude.py").write_text(PRELUDE)
-        chip.load(volume(folder, image))
-        chip.ask(b"\x04", rb"soft reboot\r\n.*>>> ")
-        chip.ask(b"\x01", rb"raw REPL.*>")
-        self.run("execfile('prelude.py')")
-
-    def attach(self, signal, inputs=8):
-        from pervigil_sim.pico.wiring import Wiring
-
-        model = Ads1299(signal, inputs)
-        model.power(True, self.mcu.clock.micros)
-        Wiring(self.mcu, model)
-        return model
-
-    def run(self, code):
-        """Run code at the raw REPL, and return the value that it printed."""
-        printed, error = self.chip.ask(code.encode() + b"\x04", rb"OK(.*)\x04(.*)\x04>").groups()
-        assert not error, error.decode()
-        return ast.literal_eval(printed.decode() or "None")
-
-
 @pytest.fixture
-def pico(uf2, tmp_path):
+def pico(uf2):
     pytest.importorskip("rp2040py")
-    return Pico(uf2, tmp_path / "flash")
+    from pervigil_sim.pico.rig import Rig
+
+    rig = Rig(uf2, firmware_folder(), {"prelude.py": PRELUDE.encode()})
+    rig.run("execfile('prelude.py')")
+    return rig
 
 
 def test_without_a_chip_the_board_file_fails_quickly(pico):
