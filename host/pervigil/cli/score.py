@@ -2,8 +2,10 @@
 
 import argparse
 import json
+from pathlib import Path
 
 from pervigil.cli.options import note
+from pervigil.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="REFERENCE",
         help="the true seizures: an events file, an annotated EDF+ or BDF+, or a CHB-MIT summary",
     )
-    add("--recording", metavar="NAME", help="the entry to take from a CHB-MIT summary")
+    add("--recording", metavar="NAME", help="a CHB-MIT summary's entry (default: DETECTED's name)")
     add("--duration", type=float, metavar="S", help="the recording's length (default: the files')")
     add("--start", type=float, metavar="S", help="score from this second, as given to detect")
     add("--stop", type=float, metavar="S", help="score up to this second, as given to detect")
@@ -28,7 +30,13 @@ def run(args: argparse.Namespace) -> int:
     from pervigil.scoring import score
 
     detected = read_annotations(args.detected, args.recording)
-    reference = read_annotations(args.reference, args.recording)
+    name = args.recording or Path(args.detected).stem.removesuffix("_events")
+    try:
+        reference = read_annotations(args.reference, name)
+    except InputError as error:
+        if args.recording is None and "no entry" in str(error):
+            raise InputError(f"{error}; name the entry with --recording") from None
+        raise
     result = score(detected, reference, args.duration, start=args.start, stop=args.stop)
     if result.duration is None:
         note("Neither file states the recording's length: give --duration for false alarm rates")
