@@ -9,6 +9,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
@@ -34,10 +35,12 @@ _PADDING = " \t\n\xa0\u202f\u200b\ufeff\x1a"
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _GROUPED = {
     decimal: re.compile(
-        rf"[+-]?[1-9]\d{{0,2}}([{other} '\u2019\xa0\u202f]\d{{3}})+(\{decimal}\d*)?"
+        rf"[+-]?[1-9]\d{{0,2}}([{other} '\u2019])\d{{3}}(\1\d{{3}})*(\{decimal}\d*)?"
     )
     for decimal, other in (".,", ",.")
 }
+_COMMENT = re.compile(r"\s*(#(?![A-Z/]+[\d/]*[!?]|N/A)|%|```)")
+_LONGEST_QUOTE = 1 << 14
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 
 
@@ -89,10 +92,35 @@ def open_text(path: Path) -> TextIO:
         # A table is mostly ASCII, so in UTF-16 one half of nearly every pair is zero.
         even, odd = (head[i::2].count(0) / len(head) * 2 for i in (0, 1))
         if max(even, odd) < 0.7 or min(even, odd) > 0.1:
-            raise ValueError("this is not a text file")
+            raise ValueError("it holds NUL bytes: not text, or damaged")
         wide = "utf-16-le" if odd > even else "utf-16-be"
     errors = "replace" if wide else "pervigil-legacy"
     return io.TextIOWrapper(path.open("rb"), wide or "utf-8-sig", errors)
+
+
+def is_comment(line: str) -> bool:
+    """Say whether a line is a comment or a code fence. #N/A and #DIV/0! are cells."""
+    return bool(_COMMENT.match(line))
+
+
+def rows(lines: Iterable[str], separator: str, first: int) -> Iterator[tuple[int, str]]:
+    """Yield each row but comments with its line's number. A quoted cell may run over lines."""
+    numbered = enumerate(lines, first)
+    for line_number, line in numbered:
+        if is_comment(line):
+            continue
+        row = line
+        while '"' in row and len(list(csv.reader([row, ""], delimiter=separator))) == 1:
+            following = next(numbered, None)
+            if following is None or len(row) > _LONGEST_QUOTE:
+                raise ValueError(f"line {line_number}: a quotation mark is never closed")
+            row = row.rstrip("\n") + " " + following[1]
+        yield line_number, row
+
+
+def tidy(cell: str) -> str:
+    """Return text with full-width letters, no-break spaces and the like made plain."""
+    return unicodedata.normalize("NFKC", cell)
 
 
 def cells(line: str, separator: str) -> list[str]:
@@ -112,13 +140,14 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     >>> name_and_unit("Fp1 [mV]"), name_and_unit("Fp1")
     (('Fp1', 'mV'), ('Fp1', ''))
     """
+    heading = tidy(heading)
     match = _UNIT.fullmatch(heading[:256])
     return (match[1], match[2]) if match and match[1] else (heading, "")
 
 
 def key(name: str) -> str:
     """Return a name without case, spaces or punctuation, to look it up."""
-    return re.sub(r"[\W_]+", "", name).casefold()
+    return re.sub(r"[\W_]+", "", tidy(name)).casefold()
 
 
 def is_missing(cell: str) -> bool:
@@ -136,7 +165,7 @@ def number(cell: str, decimal: str = ".") -> float:
         return float(cell)
     if is_missing(cell):
         return math.nan
-    plain = cell.removeprefix("'").replace("−", "-")
+    plain = tidy(cell).removeprefix("'").replace("−", "-")
     if _GROUPED[decimal].fullmatch(plain):
         plain = re.sub(rf"[^\d+\-{decimal}]", "", plain)
     if (decimal == "," and "." in plain) or not _PLAIN.fullmatch(

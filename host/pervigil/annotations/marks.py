@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from pervigil.text import tidy
+
 if TYPE_CHECKING:
     from mne import Annotations
 
 # SzCORE's and SeizeIT2's types all begin so: sz, sz_foc_ia_nm, sz-gen-m.
-_TYPE = re.compile(r"sz([_-](foc|gen|uo|unk)\w*([_-]\w+)*)?")
+_TYPE = re.compile(r"sz([_-](foc|gen|uo|unk)[\w-]*)?")
 _WORD = r"(?:sz|seiz|seizure|ictal)(?: \d+)?"
 _KINDS = (
     "absence|atonic|clinical|clonic|eeg|electrographic|epileptic|focal|generali[sz]ed|myoclonic"
@@ -22,7 +24,7 @@ _START, _END = (
     re.compile(rf"(?:{_NAMED} ?(?:{verb})|(?:{verb}) (?:of )?{_NAMED})(?: \d+)?")
     for verb in ("starts?|onset|begins?|on", "ends?|offset|stops?|off")
 )
-_MENTION = re.compile(r"\b(sz|seiz)")
+_MENTION = re.compile(r"\b(sz|seiz)|sz\b")
 _DENIAL = re.compile(r"\b(no|non|not|free|pre|post)\b")
 
 
@@ -84,7 +86,7 @@ def classify(name: str, marks: Iterable[Mark], duration: float | None) -> Marks:
             length = round(mark.onset - seizures[start].onset, 9)
             seizures[start] = replace(seizures[start], duration=length, label="sz")
             start = None
-        elif _TYPE.fullmatch(mark.label.casefold()) or _WHOLE.fullmatch(words):
+        elif _TYPE.fullmatch(tidy(mark.label).casefold()) or _WHOLE.fullmatch(words):
             seizures.append(mark)
         else:
             notes.append(mark)
@@ -102,4 +104,4 @@ def classify(name: str, marks: Iterable[Mark], duration: float | None) -> Marks:
 
 
 def _words(mark: Mark) -> str:
-    return " ".join(re.findall(r"[^\W\d_]+|\d+|\?", mark.label.casefold()))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|\?", tidy(mark.label).casefold()))

@@ -1,7 +1,7 @@
 """Tables of events: SzCORE's and BIDS's `_events.tsv`, and what a spreadsheet makes of them."""
 
-import csv
 import math
+import re
 import warnings
 from collections.abc import Sequence
 
@@ -20,6 +20,8 @@ _HEADINGS = {
 }
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0}
 _TIMES = ("onset", "duration", "end", "alarm", "length")
+# SeizeIT2 marks impedance checks as impd.
+_BACKGROUND = re.compile(r"bckg.*|impd", re.IGNORECASE)
 _LONGEST_PREAMBLE = 100
 
 
@@ -68,22 +70,27 @@ class EventTable:
             message = f"{name} has no eventType column: taking every row as a seizure"
             warnings.warn(message, stacklevel=2)
         events = [mark for mark in marks if mark.label.casefold() != "bckg"]
-        return classify(name, events, max(lengths, default=None))
+        found = classify(name, events, max(lengths, default=None))
+        if (
+            events
+            and not found.seizures
+            and not all(_BACKGROUND.fullmatch(x.label) for x in events)
+        ):
+            kinds = ", ".join(sorted({repr(mark.label[:20]) for mark in events})[:5])
+            message = f"{name} marks no seizure: its types are {kinds}, and a seizure's is sz"
+            warnings.warn(message, stacklevel=2)
+        return found
 
     def _rows(self) -> dict[int, dict[str, str]]:
         """Return each row's cells by role, under its line number."""
         rows = {}
         width = len(self._headings)
-        numbered = enumerate(self._lines[self._header + 1 :], self._header + 2)
-        for number, first in numbered:
-            line = first
-            while _ends_in_quotes(line, self._separator):
-                following = next(numbered, None)
-                if following is None or len(line) > csv.field_size_limit():
-                    raise ValueError(f"line {number}: a quotation mark is never closed")
-                line += " " + following[1]
+        for number, line in text.rows(
+            self._lines[self._header + 1 :], self._separator, self._header + 2
+        ):
             cells = text.cells(line, self._separator)
-            if not any(cells) or line.lstrip().startswith("#") or cells == self._headings:
+            # Empty rows, a row of units, and the header again where files were joined.
+            if all(text.key(cell) in ("", "s", "sec") for cell in cells) or cells == self._headings:
                 continue
             needed = self._columns.get("label", 0), self._columns.get("duration", 0)
             if any(cells[width:]) or len(cells) <= max(needed):
@@ -111,11 +118,6 @@ def _roles(headings: Sequence[str]) -> dict[str, int]:
     if "duration" in columns:
         columns.pop("end", None)
     return columns
-
-
-def _ends_in_quotes(line: str, separator: str) -> bool:
-    """Say whether a quoted cell runs on into the next line."""
-    return '"' in line and len(list(csv.reader([line, ""], delimiter=separator))) == 1
 
 
 def _mark(value: dict[str, float], label: str) -> Mark:

@@ -55,7 +55,7 @@ def open_job(args: argparse.Namespace) -> "Job":
         if output and (Path(output).suffix.lower() in (".edf", ".bdf") or is_recording(output)):
             raise InputError(f"will not write {output}: that is the name of a recording")
     profile = load_profile(args.profile)
-    recording = read(args.recording, rate=args.rate, unit=getattr(args, "unit", None))
+    recording = read(args.recording, rate=args.rate, unit=args.unit)
     job = Job(recording, profile, args.channels, args.start, args.stop)
     source = f" (from {job.rate * job.decimation:g} Hz)" if job.decimation > 1 else ""
     note(

@@ -23,7 +23,7 @@ def factor_for(rate: float, highest: float) -> int:
 def decimate(blocks: Iterable[Microvolts], factor: int) -> Iterator[Microvolts]:
     """Low-pass the signal without delay, and yield samples 0, factor, 2 × factor and so on.
 
-    The filter is flat to 0.3 of the new rate, and 80 dB down from 0.5 of it. Each end is continued
+    The filter is flat to 0.28 of the new rate and 70 dB down from 0.5 of it. Each end is continued
     at its own value, so that an electrode's offset makes no step. NaN spreads by half the filter.
     """
     from scipy.signal import firwin, upfirdn

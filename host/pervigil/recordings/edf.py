@@ -111,7 +111,8 @@ class EdfRecording(Recording):
             return raw.view("<i2")
         padded = np.zeros((len(signals), end - first, 4), np.uint8)
         padded[..., 1:] = raw.reshape(len(signals), -1, 3)
-        return padded.view("<i4")[..., 0] >> 8
+        extended: NDArray[np.int32] = padded.view("<i4")[..., 0] >> 8
+        return extended
 
     def _scale(self, signal: Signal) -> tuple[float, float]:
         """Return the gain and the offset that give microvolts."""

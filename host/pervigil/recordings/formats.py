@@ -1,5 +1,6 @@
 """Which reader a file needs."""
 
+import csv
 import os
 import re
 import warnings
@@ -10,8 +11,10 @@ from pervigil.recordings.base import Note, Recording
 from pervigil.recordings.edf import EdfRecording, read_edf_notes
 from pervigil.recordings.edf_header import read_header
 from pervigil.recordings.memory import RawRecording
-from pervigil.recordings.text_file import TextRecording, sniff
-from pervigil.text import is_number, open_text, reading
+from pervigil.recordings.text_columns import find_columns, holds_results
+from pervigil.recordings.text_file import TextRecording
+from pervigil.recordings.text_layout import find_layout, is_value
+from pervigil.text import is_missing, open_text, reading
 
 _EDF = (".edf", ".bdf", ".rec")
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".asc", ".dat")
@@ -96,12 +99,15 @@ def _is_table(path: Path) -> bool:
     if re.search(r"_(events|channels|electrodes|scans|sessions)$", path.stem):
         return False
     try:
-        layout, columns = sniff(path)
-    except (OSError, ValueError):
+        layout = find_layout(path)
+    except (OSError, ValueError, csv.Error):
         return _is_mostly_numbers(path)
-    rows = layout.rows[: 2 * _FEWEST_ROWS]
-    return sum(any(is_number(row[i]) for i in columns.eeg) for row in rows) >= max(
-        _FEWEST_ROWS, 0.75 * len(rows)
+    cells = [cell for row in layout.rows[:_FEWEST_ROWS] for cell in row if not is_missing(cell)]
+    return (
+        len(layout.rows) >= _FEWEST_ROWS
+        and 2 * sum(map(is_value, cells)) > len(cells)
+        and not holds_results(layout)
+        and bool(find_columns(layout).eeg)
     )
 
 
@@ -113,4 +119,4 @@ def _is_mostly_numbers(path: Path) -> bool:
     except (OSError, ValueError):
         return False
     rows = sum(bool(re.fullmatch(r"[-+\d.,;eE\s\"]*\d[,;\s\"]*", line[:256])) for line in lines)
-    return rows >= max(_FEWEST_ROWS, 0.9 * len(lines)) and "start_ms" not in lines[0]
+    return rows >= max(_FEWEST_ROWS, 0.9 * len(lines))

@@ -19,6 +19,7 @@ _TIME = re.compile(
     r"|t|secs?|(milli)?seconds|ms|millis|elapsed|date"
 )
 _COUNTER = re.compile(r"(eeg)?(sample|package|packet)?(index|counter|num|number|no)?")
+_OTHER_TABLES = frozenset(("onset", "usable", "participantid", "filename"))
 _REMARKS = re.compile(r"mark|event|label|note|comment|trigger|annotation|stim")
 
 
@@ -31,6 +32,11 @@ class Columns(NamedTuple):
     lenient: set[int]  # words in these are no error
     time: int | None
     counter: int | None
+
+
+def holds_results(layout: Layout) -> bool:
+    """Say whether this is a table of events, windows or people, such as lie beside recordings."""
+    return not _OTHER_TABLES.isdisjoint(map(text.key, layout.names))
 
 
 def find_columns(layout: Layout) -> Columns:

@@ -15,7 +15,7 @@ from pervigil.channels import Channel
 from pervigil.recordings import timestamps
 from pervigil.recordings.base import Microvolts, Reader, Recording
 from pervigil.recordings.gaps import Timeline, check_gaps
-from pervigil.recordings.text_columns import Columns, find_columns
+from pervigil.recordings.text_columns import Columns, find_columns, holds_results
 from pervigil.recordings.text_layout import Layout, find_layout
 from pervigil.recordings.text_table import Table
 from pervigil.recordings.timestamps import Timing, Values
@@ -24,18 +24,6 @@ from pervigil.recordings.units import microvolts_per, unstated_unit
 _ASK = "give the sampling rate (--rate, or rate= in Python)"
 # How far a measured rate may lie from a stated one: no crystal is this wrong.
 _SAME_RATE = 0.02
-_OTHER_TABLES = {"onset", "startms", "participantid", "filename"}
-
-
-def sniff(path: Path) -> tuple[Layout, Columns]:
-    """Read the top of a file. Raises ValueError if it is no table of samples."""
-    layout = find_layout(path)
-    if _OTHER_TABLES.intersection(map(text.key, layout.names)):
-        raise ValueError("this is a table of events or results, not of samples")
-    columns = find_columns(layout)
-    if not columns.channels:
-        raise ValueError("it holds no column of samples")
-    return layout, columns
 
 
 class TextRecording(Recording):
@@ -43,7 +31,12 @@ class TextRecording(Recording):
 
     def __init__(self, path: Path, rate: float | None, microvolts: float | None) -> None:
         name = str(path)
-        layout, columns = sniff(path)
+        layout = find_layout(path)
+        if holds_results(layout):
+            raise ValueError("this is a table of events or results, not of samples")
+        columns = find_columns(layout)
+        if not columns.channels:
+            raise ValueError("it holds no column of samples")
         if rate is None and layout.rate is None and columns.time is None:
             bonn = re.fullmatch(r"[ZONFS]\d{3}", path.stem, re.IGNORECASE)
             hint = "; the Bonn data set's is 173.61" if bonn else ""
@@ -87,10 +80,11 @@ class TextRecording(Recording):
             unit = "ms"
         try:
             head = table.read([time], 0, min(table.rows, 1 << 16))[0]
+            origin = np.fmin.reduce(head)
             scale, guessed = timestamps.seconds_per_unit(head, unit)
 
             def seconds(first: int, end: int) -> Values:
-                elapsed: Values = (table.read([time], first, end)[0] - head[0]) * scale
+                elapsed: Values = (table.read([time], first, end)[0] - origin) * scale
                 return elapsed
 
             timing = timestamps.measure(seconds, table.rows, exact=known_rate is None)
@@ -102,7 +96,7 @@ class TextRecording(Recording):
         if guessed:
             taken = "milliseconds" if scale == 1e-3 else "microseconds"
             warnings.warn(f"{name}: {label} states no unit: taking it as {taken}", stacklevel=4)
-        return timing, timestamps.unix_date(head[0] * scale)
+        return timing, timestamps.unix_date(origin * scale)
 
     def _gaps(self, columns: Columns, measured: Timing | None) -> dict[int, int]:
         """Return the samples missing before each row, by the timestamps and the counter."""
@@ -122,7 +116,9 @@ class TextRecording(Recording):
         factors = self._factors[list(positions), np.newaxis]
 
         def read(first: int, end: int) -> Microvolts:
-            return self._table.read(columns, first, end) * factors
+            block = self._table.read(columns, first, end)
+            block *= factors
+            return block
 
         return self._timeline.spread(read, len(columns))
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pervigil import text
+from pervigil.recordings.timestamps import CLOCK_TIME
 from pervigil.recordings.units import microvolts_per
 
 _HEAD, _HEAD_LINES = 1 << 17, 1000
 _MOST_COLUMNS = 1100
-_COMMENT = re.compile(r"\s*(#(?![A-Z/]+[\d/]*[!?A])|%|```)")
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*")
 _RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|s?rate|fs|sfreq)(?:\W+hz)?[^\w+.-]+"
@@ -19,7 +19,7 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"(?:^\W*|[,;]\s*)units?\s*[:=,;\t]\W*(\w+)", re.IGNORECASE)
-_OTHER_UNITS = ("", "s", "sec", "ms", "us", "g", "hz", "unit", "units", "au", "na", "count")
+_OTHER_UNITS = ("", "s", "sec", "ms", "us", "g", "hz", "unit", "units", "au", "count")
 
 
 class Layout(NamedTuple):
@@ -34,9 +34,9 @@ class Layout(NamedTuple):
     rate: float | None  # as a line above the table states it
 
 
-def is_comment(line: str) -> bool:
-    """Say whether a line is a comment or a code fence. #N/A and #DIV/0! are cells."""
-    return bool(_COMMENT.match(line))
+def is_value(cell: str) -> bool:
+    """Say whether a cell holds a number or a time."""
+    return text.is_number(cell) or bool(CLOCK_TIME.fullmatch(cell))
 
 
 def find_layout(path: Path) -> Layout:
@@ -47,7 +47,7 @@ def find_layout(path: Path) -> Layout:
     if len(head) == _HEAD:
         lines.pop()
     lines = lines[:_HEAD_LINES]
-    filled = [i for i, x in enumerate(lines) if x.strip(' \t,;|"') and not is_comment(x)]
+    filled = [i for i, x in enumerate(lines) if x.strip(' \t,;|"') and not text.is_comment(x)]
     if len(head) == _HEAD and len(filled) < 4:
         raise ValueError("its lines are too long: each row must be one sample of every channel")
     # The later lines are data, whatever stands above them.
@@ -58,16 +58,29 @@ def find_layout(path: Path) -> Layout:
     width = Counter(map(len, typical)).most_common(1)[0][0] if typical else 0
     if width > _MOST_COLUMNS:
         raise ValueError(f"it has {width} columns: each row must be one sample of every channel")
-    numeric = {i for row in typical for i, cell in enumerate(row) if text.is_number(cell)}
+    numeric = {i for row in typical for i, cell in enumerate(row) if is_value(cell)}
     skip = next((i for i in filled if _is_data(text.cells(lines[i], separator), numeric)), None)
     if skip is None:
         raise ValueError("it holds no rows of numbers")
-    if _is_numbering(text.cells(lines[skip], separator)) and len(filled) > 1:
+    # A first row with a slip in it can pass for the header, but for the real one above it.
+    above = {i: text.cells(lines[i], separator) for i in [j for j in filled if j < skip][-2:]}
+    if [(len(row), any(map(is_value, row))) for row in above.values()] == [
+        (width, False),
+        (width, True),
+    ] and not _RATE.search(lines[max(above)]):
+        skip = max(above)
+    elif _is_numbering(text.cells(lines[skip], separator)) and width not in map(
+        len, above.values()
+    ):
         skip += 1
     rows = [text.cells(lines[i], separator) for i in filled if i >= skip][: 4000 // width + 50]
     rows = [(row + [""] * width)[:width] for row in rows]
     decimal = text.decimal_mark((cell for row in rows for cell in row), separator)
-    preamble = "\n".join(lines[:skip])
+    if len(rows) < 2:
+        raise ValueError("it holds no rows of numbers")
+    for column in zip(*rows, strict=True):
+        _check_grouping(column)
+    preamble = text.tidy("\n".join(lines[:skip]))
     names, units = _header(lines[:skip], separator, width, preamble)
     stated = _RATE.search(preamble)
     rate = stated and float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
@@ -86,6 +99,8 @@ def _separator(body: Sequence[str], lines: Sequence[str]) -> str:
         for separator in text.SEPARATORS
         if 2 * sum(len(text.cells(line, separator)) > 1 for line in body) > len(body)
     ]
+    if " " in present and {"\t", ";"}.intersection(present) and not all("  " in x for x in body):
+        present.remove(" ")
     if present in ([], [","]) and any("," in line for line in body):
         above = [line for line in lines if not _DECIMAL_COMMA.fullmatch(line)]
         if not above and all("," in line for line in body):
@@ -98,12 +113,27 @@ def _separator(body: Sequence[str], lines: Sequence[str]) -> str:
     return max(present, key=share_of_numbers, default="\t")
 
 
+def _check_grouping(cells: Sequence[str]) -> None:
+    """Refuse a column of small whole numbers with some like 1.202: it may well mean 1202."""
+    others = [cell for cell in cells if cell and not re.fullmatch(r"-?\d{1,3}", cell)]
+    grouped = all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in others)
+    if others and grouped and len(set(cells) - set(others)) > 20:
+        raise ValueError(
+            f"{others[0]!r} could have a decimal mark or a thousands separator: "
+            "save the numbers without grouping"
+        )
+
+
 def _is_data(cells: Sequence[str], numeric: set[int]) -> bool:
     values = [cell for i, cell in enumerate(cells) if i in numeric and cell]
-    words = sum(not text.is_number(cell) and not text.is_missing(cell) for cell in values)
+    words = sum(not is_value(cell) and not text.is_missing(cell) for cell in values)
     # A value with a slip in it is still data: it must be refused, not taken for a header.
     slips = sum(bool(re.search(r"(?<![\w.])\d+[.,]\d", cell)) for cell in values)
     whole = 2 * len(cells) > len(numeric)
+    if len(cells) == 1 and cells[0].startswith("#"):  # #DIV/0! is no heading
+        return len(numeric) == 1
+    if all(map(_is_unit, cells)) and not any(map(text.is_number, cells)):
+        return False
     return whole and (2 * words < len(values) or 1 < slips == len(values))
 
 
@@ -119,20 +149,20 @@ def _header(
 ) -> tuple[list[str], list[str]]:
     """Return each column's name and unit, from the lines above the data."""
     above = [
-        (number, text.cells(line.lstrip("#% ") if is_comment(line) else line, separator))
+        (number, text.cells(line.lstrip("#% ") if text.is_comment(line) else line, separator))
         for number, line in enumerate(lines, 1)
         if line.strip(' \t,;|"#%') and not line.startswith("```")
     ]
     units = [""] * width
     if len(above) > 1 and len(above[-1][1]) == width and all(map(_is_unit, above[-1][1])):
-        units = [cell.strip("()[] ") for cell in above.pop()[1]]
+        units = [cell.strip("()[] -") for cell in above.pop()[1]]
     number, headings = above[-1] if above else (0, [])
     if any(re.search("=|: ", cell) for cell in headings[:1]) or _RATE.search(" ".join(headings)):
         headings = []
     while len(headings) > width and not headings[-1]:
         headings.pop()
     if len(headings) != width:
-        if len(headings) > 1 and not is_comment(lines[number - 1]):
+        if len(headings) > 1 and not text.is_comment(lines[number - 1]):
             raise ValueError(f"line {number} has {len(headings)} names for {width} columns")
         headings = _old_openbci(preamble, width)
     common = next((m[1] for x in lines if (m := _UNIT.search(x)) and microvolts_per(m[1])), "")
@@ -143,6 +173,7 @@ def _header(
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
+    heading = text.tidy(heading)
     name, unit = text.name_and_unit(heading)
     if not unit and (match := re.fullmatch(r"(.+?)[ _/]+(\w+)", heading[:256])):
         name, unit = match.groups()
@@ -161,4 +192,4 @@ def _old_openbci(preamble: str, width: int) -> list[str]:
     if count is None:
         return [""] * width
     names = ["Sample Index", *(f"EXG Channel {i}" for i in range(int(count[1])))]
-    return (names + [f"Aux {i}" for i in range(width)])[:width]
+    return (names + [""] * width)[:width]

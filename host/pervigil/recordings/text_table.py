@@ -1,18 +1,19 @@
 """The numbers of a text file, parsed once and kept where a long file costs no memory."""
 
+import itertools
 import math
 import tempfile
 import threading
 import warnings
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from pervigil import text
 from pervigil.recordings.text_columns import Columns
-from pervigil.recordings.text_layout import Layout, is_comment
+from pervigil.recordings.text_layout import Layout
 from pervigil.recordings.timestamps import CLOCK_TIME, Values, clock_seconds
 from pervigil.recordings.units import finite
 
@@ -48,8 +49,10 @@ class Table:
                 file.readline()
             number = layout.skip + 1
             while lines := file.readlines(_CHUNK):
+                if "".join(lines).count('"') % 2:  # so as not to stop inside a quoted cell
+                    lines += _up_to_a_quote(file)
                 block = self._parse_quickly(lines)
-                if block is None:
+                if block is None or len(block) != len(lines):
                     block = self._parse(lines, number)
                 else:
                     self._count_empty_rows()
@@ -96,12 +99,12 @@ class Table:
         width, needed = len(self._layout.names), max(self._kept) + 1
         needed = max(set(range(needed)) - self._columns.lenient, default=0) + 1
         parsers = [(column, self._parser(column)) for column in self._kept]
-        rows = []
-        for number, line in enumerate(lines, first_number):
+        rows: list[list[float]] = []
+        for number, line in text.rows(lines, self._layout.separator, first_number):
             cells = text.cells(line, self._layout.separator)
             # pandas writes a missing value that has a row to itself as "".
-            if is_comment(line) or not (any(cells) or (width == 1 and '""' in line)):
-                self._pending_empty += len(cells) > 1 and not any(cells)
+            if not (any(cells) or (width == 1 and '""' in line)):
+                self._pending_empty += len(cells) > 1 or width == 1
                 continue
             if len(cells) < width and not line.endswith("\n") and self.rows + len(rows):
                 warnings.warn(f"{self._name}: its last line is cut short: left out", stacklevel=2)
@@ -147,3 +150,10 @@ class Table:
             seconds += _DAY * round((self._last_time - seconds) / _DAY)
         self._last_time = seconds
         return seconds
+
+
+def _up_to_a_quote(lines: Iterable[str]) -> Iterator[str]:
+    for line in itertools.islice(lines, 1000):
+        yield line
+        if line.count('"') % 2:
+            return

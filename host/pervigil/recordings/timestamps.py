@@ -17,11 +17,12 @@ Values: TypeAlias = NDArray[np.float64]
 Column: TypeAlias = Callable[[int, int], Values]
 
 CLOCK_TIME = re.compile(
-    r"(?:(\d{4}-\d\d-\d\d)[T ]|[\d./-]{6,10} )?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(Z|[+-][\d:]+)?"
+    r"(?:(\d{4}[-/.]\d\d[-/.]\d\d)[T ]|[\w ,./-]{6,18} )?"
+    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(Z|[+-][\d:]+)?"
 )
 _UNITS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6}
 _CHUNK = 1 << 18
-_REACH = 4096  # the most samples over which a delay must last to be a gap
+_REACH = 4096
 
 
 class Timing(NamedTuple):
@@ -34,7 +35,7 @@ class Timing(NamedTuple):
 def clock_seconds(cell: str) -> float:
     """Return a date and time as Unix time, or a time of day as seconds since midnight.
 
-    Only a date in ISO's order counts, since 01/02 could be either of two.
+    Only a date that begins with the year counts, since 01/02 could be either of two.
     """
     match = CLOCK_TIME.fullmatch(cell)
     if match is None:
@@ -42,7 +43,8 @@ def clock_seconds(cell: str) -> float:
     seconds = int(match[2]) * 3600 + int(match[3]) * 60 + float(match[4].replace(",", "."))
     if not match[1]:
         return seconds
-    return datetime.fromisoformat(f"{match[1]}T00:00{match[5] or 'Z'}").timestamp() + seconds
+    date = re.sub("[/.]", "-", match[1])
+    return datetime.fromisoformat(f"{date}T00:00{match[5] or 'Z'}").timestamp() + seconds
 
 
 def seconds_per_unit(first: Values, unit: str) -> tuple[float, bool]:
@@ -50,7 +52,7 @@ def seconds_per_unit(first: Values, unit: str) -> tuple[float, bool]:
     if unit.casefold() in _UNITS:
         return _UNITS[unit.casefold()], False
     for scale in (1.0, 1e-3, 1e-6, 1e-9):
-        if unix_date(first[0] * scale):
+        if unix_date(np.fmin.reduce(first) * scale):
             return scale, False
     step = _period(first)
     if step == 1:
@@ -69,19 +71,19 @@ def unix_date(seconds: float) -> datetime | None:
 
 def measure(times: Column, count: int, *, exact: bool) -> Timing:
     """Return the rate and the gaps of times in seconds. `exact` refuses a rough rate."""
+    period = _period(times(0, min(count, _CHUNK)))
+    times = _filled(times, count, period)
     first = times(0, min(count, _CHUNK))
-    period = _period(first)
-    span = times(count - 1, count)[0] - first[0]
     for _ in range(2):  # the first pass corrects the period, which sharpens the second
         jitter = _jitter(first, period)
         gaps = dict(_gaps(times, count, period, jitter))
-        period = (span - sum(step for step, _ in gaps.values())) / (count - 1 - len(gaps))
+        period = _refined(times, count, period, gaps, steady=jitter < period / 2)
         if not period > 0:
             raise ValueError("its times do not advance")
-    covered = period * (count - 1 - len(gaps))
-    doubt = (_jitter(first, period) * math.sqrt(len(gaps) + 1) + 1e-6) / covered
+    doubt = (_jitter(first, period) + 1e-6) / (period * count)
     if exact and doubt > 0.02:
         raise ValueError("its times are too coarse or uneven to give the rate")
+    doubt *= math.sqrt(len(gaps) + 1)
     # The roundest rate that the times allow.
     rounded = (round(1 / period, digits) for digits in range(4))
     rate = next((x for x in rounded if abs(x * period - 1) <= doubt), 1 / period)
@@ -106,12 +108,15 @@ def counter_gaps(counter: Column, count: int) -> tuple[dict[int, int], int]:
 
 def _period(times: Values) -> float:
     """Return the typical time from one sample to the next, whatever the gaps and the bursts."""
-    steps = np.diff(times[np.isfinite(times)])
+    steps = np.diff(times)
+    steps = steps[~np.isnan(steps)]
     if len(steps) < 2:
         raise ValueError("it has too few times to give the rate")
     median = float(np.median(steps))
-    # Times rounded to about one period step by one unit or two, with no gap at all.
-    rounded = median > 0 and abs(math.log10(median) - round(math.log10(median))) < 1e-3
+    # Times rounded to about one period take a double step at even intervals, with no gap at all.
+    doubles = np.diff(np.flatnonzero(steps > 1.6 * median))
+    one_digit = median > 0 and abs(math.log10(median) - round(math.log10(median))) < 1e-3
+    rounded = one_digit and len(doubles) > 2 and np.ptp(doubles) <= 2
     if median > 0 and not rounded and np.mean(steps < 0.45 * median) < 0.005:
         return float(np.mean(steps[steps < 1.6 * median]))
     reach = min(max(len(steps) // 8, 1), _REACH)
@@ -122,6 +127,45 @@ def _period(times: Values) -> float:
     if not period > 0:
         raise ValueError("its times run backwards" if period else "its times do not advance")
     return period
+
+
+def _refined(
+    times: Column, count: int, period: float, gaps: dict[int, tuple[float, float]], *, steady: bool
+) -> float:
+    """Return the period that fits all the times, given where the gaps are."""
+    if steady:
+        # A short gap is a known number of periods. A long one says nothing, and is left out.
+        known = [round(step / period) for step, _ in gaps.values() if step < 16 * period]
+        unknown = sum(step for step, _ in gaps.values() if step >= 16 * period)
+        span = times(count - 1, count)[0] - times(0, 1)[0] - unknown
+        return float(span / max(count - 1 - len(gaps) + sum(known), 1))
+    # Only the least delayed times are near the truth.
+    reach = min(_reach(period), count // 2)
+    ends = (0, min(reach, *gaps, count)), (max(count - reach, *gaps, 0), count)
+    early, late = (np.min(times(a, b) - period * np.arange(a, b)) for a, b in ends)
+    drift = late - early - sum(lost for _, lost in gaps.values())
+    return float(period + drift / (count - reach))
+
+
+def _filled(times: Column, count: int, period: float) -> Column:
+    """Give a row that has no time the one that follows from the rows around it."""
+
+    def read(first: int, end: int) -> Values:
+        low = max(first - _REACH, 0)
+        part = times(low, min(end + _REACH, count))
+        known, unknown = np.flatnonzero(~np.isnan(part)), np.flatnonzero(np.isnan(part))
+        if not len(known):
+            raise ValueError(f"its rows have no time around row {first + 1}")
+        nearest = known[np.maximum(known.searchsorted(unknown) - 1, 0)]
+        part[unknown] = part[nearest] + period * (unknown - nearest)
+        return part[first - low : end - low]
+
+    return read
+
+
+def _reach(period: float) -> int:
+    """Return for how many samples a delay must last to be a gap."""
+    return round(min(max(2 / period, 16), _REACH))
 
 
 def _jitter(times: Values, period: float) -> float:
@@ -137,24 +181,19 @@ def _gaps(
     times: Column, count: int, period: float, jitter: float
 ) -> Iterator[tuple[int, tuple[float, float]]]:
     """Yield each row that follows a gap, with the step of time to it and the time that was lost."""
-    ahead = min(max(round(2 / period), 16), _REACH)
+    ahead = _reach(period)
     behind = max(ahead // 8, 16)
     for first in range(0, count, _CHUNK):
-        low, high = max(first - behind, 0), min(first + _CHUNK + ahead, count)
+        low, high = max(first - ahead, 0), min(first + _CHUNK + ahead, count)
         part = times(low, high)
         steps = np.diff(part, prepend=part[0])
-        for faulty, fault in (
-            (np.isnan(part), "has no time"),
-            (steps < -max(0.5, 4 * jitter), "goes back in time"),
-        ):
-            if faulty.any():
-                raise ValueError(f"row {low + int(faulty.argmax()) + 1} of its data {fault}")
+        if (back := steps < -max(0.5, 4 * jitter)).any():
+            raise ValueError(f"row {low + int(back.argmax()) + 1} of its data goes back in time")
         delays = part - part[0] - period * np.arange(len(part))
         rows = np.flatnonzero(steps > 1.5 * period)
-        rows = rows[(rows >= first - low) & (rows < first + _CHUNK - low)]
         # Near an end, too few samples are left to tell a gap from a late packet as finely.
         edge = (low + rows < behind) | (low + rows + ahead > count)
-        margin = period / 2 + edge * 2 * jitter
+        margin = period / 2 + edge * 2 * jitter * (jitter > period / 2)
         before, after = delays[rows - 1], delays[rows]
         for distance in range(1, ahead):
             if distance < behind:
@@ -166,6 +205,7 @@ def _gaps(
                 break
         bounds = [0, *rows.tolist(), len(part)]
         for previous, row, following in zip(bounds, bounds[1:], bounds[2:], strict=False):
-            earlier = delays[max(previous, row - behind) : row]
-            later = delays[row : min(following, row + behind)]
-            yield low + row, (float(steps[row]), float(later.min() - earlier.min()))
+            earlier = delays[max(previous, row - ahead) : row]
+            later = delays[row : min(following, row + ahead)]
+            if first <= low + row < first + _CHUNK:
+                yield low + row, (float(steps[row]), float(later.min() - earlier.min()))

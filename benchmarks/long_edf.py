@@ -1,0 +1,151 @@
+"""`detect` on a day of 23-channel EDF: its memory, how it scales, and its time beside MNE's."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import pervigil
+
+DAY = 86400
+MONTAGES = ("F3-C3,F4-C4", "FP1-F7,F7-T7,F3-C3,C3-P3,F4-C4,C4-P4,FP2-F8,F8-T8")
+ROUNDS = 3
+
+# Each prints the seconds that its one call took, after its imports.
+OURS = """
+import sys, time
+from pervigil import detect
+began = time.perf_counter()
+detect(sys.argv[1], channels=sys.argv[2])
+print(time.perf_counter() - began)
+"""
+MNE = """
+import sys, time
+from mne.io import read_raw_edf
+began = time.perf_counter()
+read_raw_edf(sys.argv[1], include=sys.argv[2].split(","), preload=True, verbose="error")
+print(time.perf_counter() - began)
+"""
+# A child inherits its parent's peak memory, so a small process must stand between.
+METER = """
+import json, resource, subprocess, sys, time
+began = time.perf_counter()
+done = subprocess.run(sys.argv[1:], capture_output=True, text=True, check=True)
+seconds = time.perf_counter() - began
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), done.stdout]))
+"""
+
+
+class Run(NamedTuple):
+    """A process's wall time, its peak resident memory, and what it printed."""
+
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def write_long_edf(data: Path, path: Path, seconds: int) -> Path:
+    """Repeat the records of two cuts of CHB-MIT's chb01_03, with the seizure once an hour."""
+    background, seizure = (
+        (data / "chbmit" / f"chb01_03_{cut}.edf").read_bytes() for cut in ("background", "seizure")
+    )
+    size, records = int(background[184:192]), int(background[236:244])
+    second = (len(background) - size) // records
+    hour = (background[size:] * 40 + seizure[size:] + background[size:] * 50)[: 3600 * second]
+    with path.open("wb") as file:
+        file.write(background[:236] + b"%-8d" % seconds + background[244:size])
+        for start in range(0, seconds, 3600):
+            file.write(hour[: (seconds - start) * second])
+    return path
+
+
+def check_equal(path: Path) -> None:
+    """Raise unless MNE reads the same samples, and they give the same windows."""
+    import mne
+
+    for channels in MONTAGES:
+        names = channels.split(",")
+        raw = mne.io.read_raw_edf(path, include=names, preload=True, verbose="error")
+        ours = pervigil.read(path).select(channels).microvolts()
+        np.testing.assert_allclose(ours, raw.get_data(names) * 1e6, rtol=0, atol=1e-6)
+        one, other = (pervigil.detect(x, channels=channels).windows for x in (path, raw))
+        np.testing.assert_array_equal(one.per_channel("entropy"), other.per_channel("entropy"))
+
+
+def measure(*arguments: str | Path) -> Run:
+    """Run Python with these arguments."""
+    command = [sys.executable, "-c", METER, sys.executable, *map(str, arguments)]
+    return Run(*json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
+
+
+def compare(path: Path, channels: str) -> dict[str, float]:
+    """Return the best time, and the worst memory, of some rounds in which all take turns."""
+    events = path.with_suffix(".tsv")
+    command = ("-m", "pervigil", "detect", path, "--channels", channels, "-o", events)
+    rounds = [
+        (measure("-c", OURS, path, channels), measure(*command), measure("-c", MNE, path, channels))
+        for _ in range(ROUNDS)
+    ]
+    calls, commands, loads = zip(*rounds, strict=True)
+    return {
+        "call": min(float(run.output) for run in calls),
+        "mne_call": min(float(run.output) for run in loads),
+        "command": min(run.seconds for run in commands),
+        "mne_command": min(run.seconds for run in loads),
+        "call_mb": max(run.megabytes for run in calls),
+        "command_mb": max(run.megabytes for run in commands),
+        "mne_mb": max(run.megabytes for run in loads),
+    }
+
+
+def section(data: Path) -> str:
+    """Return this benchmark's part of the performance page."""
+    with tempfile.TemporaryDirectory() as folder:
+        short = write_long_edf(data, Path(folder) / "short.edf", DAY // 10)
+        check_equal(short)
+        day = write_long_edf(data, Path(folder) / "day.edf", DAY)
+        gigabytes = day.stat().st_size / 1e9
+        cases = [(short, MONTAGES[0]), *((day, channels) for channels in MONTAGES)]
+        tenth, two, eight = (compare(*case) for case in cases)
+    titles = ("2.4 h, 2 channels", "24 h, 2 channels", "24 h, 8 channels")
+    rows = [
+        f"| {title} | {x['call']:.2f} s | {x['mne_call']:.2f} s | {x['call'] / x['mne_call']:.2f} "
+        f"| {x['command']:.2f} s | {x['mne_command']:.2f} s "
+        f"| {x['command'] / x['mne_command']:.2f} "
+        f"| {x['call_mb']:.0f}, {x['command_mb']:.0f}, {x['mne_mb']:.0f} MB |"
+        for title, x in zip(titles, (tenth, two, eight), strict=True)
+    ]
+    table = "\n".join(rows)
+    return f"""\
+## A day of EDF
+
+The file holds 23 channels at 256 Hz ({gigabytes:.1f} GB for 24 h): real records of CHB-MIT's
+chb01_03, repeated, and read from the page cache. `detect` reads the chosen channels and runs the
+whole detector over them. MNE only loads them, with `read_raw_edf(include=..., preload=True)`. Both
+read the same samples, which is checked first. A call leaves out start-up and imports; a process
+includes them. Times are the best of {ROUNDS}.
+
+| File | `detect()` | MNE's call | Ratio | `pervigil detect` | MNE's process | Ratio \
+| Peak memory: call, command, MNE |
+|---|--:|--:|--:|--:|--:|--:|--:|
+{table}
+
+The targets are a ratio of 1.5 or less and under 300 MB. Ten times the length takes \
+{two["call"] / tenth["call"]:.1f} times
+as long as a call, and {two["command"] / tenth["command"]:.1f} times as a command.
+"""
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "data", nargs="?", type=Path, default=os.environ.get("PERVIGIL_DATA") or "../shared/data"
+    )
+    print(section(parser.parse_args().data))
