@@ -13,7 +13,7 @@ cdef extern from "pythread.h" nogil:
 
 cdef enum:
     TURNS_PER_SIGNAL_CHECK = 512  # tens of milliseconds
-    SPINS = 20000  # about as long as a turn takes
+    SPINS = 20000  # a few turns' time
 
 ctypedef struct Queue:
     const Plan* plan
@@ -24,7 +24,15 @@ ctypedef struct Queue:
 ctypedef struct Worker:
     Queue* queue
     Scratch scratch
-    PyThread_type_lock running  # held while its thread runs
+    void* ticket
+
+# On a busy machine a new thread may not run for milliseconds, and the call does not wait for it.
+# The thread claims its ticket as it starts, and the caller as it finishes. Whoever comes second
+# frees the ticket, and a thread that comes second touches nothing else.
+ctypedef struct Ticket:
+    PyThread_type_lock claimed
+    PyThread_type_lock working
+    Worker* worker
 
 
 cdef inline void acquire(PyThread_type_lock lock) noexcept nogil:
@@ -58,10 +66,49 @@ cdef bint take_turn(Worker* worker) noexcept nogil:
     return first < end
 
 
-cdef void help_out(void* worker) noexcept nogil:
-    while take_turn(<Worker*>worker):
+cdef void discard(Ticket* ticket) noexcept nogil:
+    """Free a ticket whose locks are both held."""
+    if ticket.claimed != NULL:
+        PyThread_release_lock(ticket.claimed)
+        PyThread_free_lock(ticket.claimed)
+    if ticket.working != NULL:
+        PyThread_release_lock(ticket.working)
+        PyThread_free_lock(ticket.working)
+    free(ticket)
+
+
+cdef void help_out(void* argument) noexcept nogil:
+    cdef Ticket* ticket = <Ticket*>argument
+    if not PyThread_acquire_lock(ticket.claimed, 0):
+        discard(ticket)
+        return
+    while take_turn(ticket.worker):
         pass
-    PyThread_release_lock((<Worker*>worker).running)
+    PyThread_release_lock(ticket.working)
+
+
+cdef Ticket* hire(Worker* worker) noexcept:
+    """Start a thread, or return NULL if the system refuses: the others then do its share."""
+    cdef Ticket* ticket = <Ticket*>calloc(1, sizeof(Ticket))
+    if ticket == NULL:
+        return NULL
+    ticket[0] = Ticket(PyThread_allocate_lock(), PyThread_allocate_lock(), worker)
+    if ticket.working != NULL:
+        PyThread_acquire_lock(ticket.working, 1)
+    if ticket.claimed != NULL:
+        if ticket.working != NULL and (
+            PyThread_start_new_thread(help_out, ticket) != PYTHREAD_INVALID_THREAD_ID
+        ):
+            return ticket
+        PyThread_acquire_lock(ticket.claimed, 1)
+    discard(ticket)
+    return NULL
+
+
+cdef void dismiss(Ticket* ticket) noexcept nogil:
+    if ticket != NULL and not PyThread_acquire_lock(ticket.claimed, 0):
+        acquire(ticket.working)
+        discard(ticket)
 
 
 cdef int lead(Worker* worker) except -1 nogil:
@@ -75,30 +122,19 @@ cdef int lead(Worker* worker) except -1 nogil:
 
 
 cdef int run_workers(Queue* q, Worker* workers, Py_ssize_t n) except -1:
-    """Empty the queue, on this thread and up to n - 1 others. All have ended on return."""
-    cdef Py_ssize_t i, started = 1
-    cdef PyThread_type_lock running
+    """Empty the queue, on this thread and up to n - 1 others. None of them uses it afterwards."""
+    cdef Py_ssize_t i
     q.lock = PyThread_allocate_lock()
     if q.lock == NULL:
         raise MemoryError
-    for i in range(1, n):  # if the system refuses a thread, the others do its share
-        running = workers[i].running = PyThread_allocate_lock()
-        if running == NULL:
-            break
-        PyThread_acquire_lock(running, 1)
-        if PyThread_start_new_thread(help_out, &workers[i]) == PYTHREAD_INVALID_THREAD_ID:
-            PyThread_release_lock(running)
-            PyThread_free_lock(running)
-            break
-        started += 1
+    for i in range(1, n):
+        workers[i].ticket = hire(&workers[i])
     with nogil:
         try:
             lead(workers)
         finally:
             cancel(q, False)
-            for i in range(1, started):
-                acquire(workers[i].running)
-                PyThread_release_lock(workers[i].running)
-                PyThread_free_lock(workers[i].running)
+            for i in range(1, n):
+                dismiss(<Ticket*>workers[i].ticket)
             PyThread_free_lock(q.lock)
     return 0
