@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+COMPILER: str
 MAX_ORDER: int
 MAX_WINDOW: int
 

@@ -23,6 +23,7 @@ cdef extern from "_patterns.h" nogil:
         void (*tally_few)(const uint16_t*, Py_ssize_t, uint32_t*) noexcept nogil
         void (*sum_rows)(const double*, const uint32_t*, Py_ssize_t, double*) noexcept nogil
 
+    const char* PV_COMPILER
     void pv_prepare()
     void pv_prefetch(const char*, Py_ssize_t)
     const PvLoops pv_baseline
@@ -40,6 +41,7 @@ cdef enum:  # amounts of work are in patterns counted
     LARGEST_TABLE = 1 << 22
     LINE = 128  # bytes, in the widest cache line
 
+COMPILER = PV_COMPILER.decode()
 MAX_ORDER = 10
 MAX_WINDOW = 2**31 - 2  # counts and the automaton's states are numbered in 32 bits
 

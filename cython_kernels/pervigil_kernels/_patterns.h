@@ -15,6 +15,14 @@
 #define PREFETCH(address)
 #endif
 
+#if defined(__clang__)
+#define PV_COMPILER __VERSION__
+#elif defined(__GNUC__)
+#define PV_COMPILER "GCC " __VERSION__
+#else
+#define PV_COMPILER "MSVC"
+#endif
+
 enum { PV_INT16, PV_INT32, PV_INT64, PV_FLOAT32, PV_FLOAT64 };
 enum { PV_FEW = 24 };  /* patterns, up to order 4 */
 enum { PV_ROOM = 32 }; /* the counts that tally_few may write */
