@@ -31,7 +31,7 @@ class Trace:
 
     def index(self, seconds: ArrayLike) -> Indices:
         """Return the samples nearest to these times."""
-        return np.rint((np.asarray(seconds) - self.start) * self.rate).astype(np.intp)
+        return np.asarray(np.rint((np.asarray(seconds) - self.start) * self.rate), np.intp)
 
     def time(self, index: Indices) -> Floats:
         """Return the seconds at which these samples lie."""

@@ -11,7 +11,7 @@ from pervigil.errors import InputError
 from pervigil.studies.classify import features, figures, models
 from pervigil.studies.classify.features import PAPER, UNITS, Feature, Segment
 from pervigil.studies.classify.models import Model
-from pervigil.studies.cohort import Entry
+from pervigil.studies.cohort import Entry, by_patient
 from pervigil.studies.findings import Findings, Row, aligned, caution, undersampled
 from pervigil.studies.settings import Classify
 from pervigil.studies.traces import Mask
@@ -71,10 +71,11 @@ def run(entries: Sequence[Entry], settings: Classify) -> Findings:
     found.figures["roc"] = partial(figures.roc, chosen, curves)
     found.figures["logistic"] = partial(figures.logistic, chosen, fits, column, positive)
     shown = ["choice", "entropy", "order", "delay", "parameter", "auc", "accuracy"]
+    by_file = settings.split == "patient" and len(by_patient(entries)) == len(entries)
     found.summary += [
         (
             f"{np.sum(~positive)} negative and {np.sum(positive)} positive segments, "
-            f"{settings.folds} folds by {settings.split}:"
+            f"{settings.folds} folds by {'file' if by_file else settings.split}:"
         ),
         *aligned(table, [*shown, "sensitivity", "specificity", "coefficient"]),
         (

@@ -65,11 +65,17 @@ def roc(chosen: Chosen, curves: Mapping[Feature, Sequence[Floats]]) -> Figure:
     made = figure.subplots(1, len(chosen), squeeze=False)[0]
     for axes, (choice, own) in zip(made, chosen.items(), strict=True):
         axes.plot((0, 100), (0, 100), color=GREY, linewidth=0.6)
+        corner = axes.inset_axes((0.6, 0.08, 0.38, 0.38), xlim=(-1, 20), ylim=(80, 101))
+        corner.tick_params(labelsize=7)
+        corner.set_title("The upper left corner", size=8)
+        # Good classifiers differ only there. Poor ones need the room for their curves.
+        corner.set_visible(all(np.interp(0.2, curves[x][0], curves[x][1]) > 0.8 for x in own))
         for feature in own:
             i = list(UNITS).index(feature.entropy)
             x, y, _ = curves[feature]
             label = f"{_NAMES[feature.entropy]}: {feature}"
             axes.plot(100 * x, 100 * y, color=COLOURS[i], linestyle=DASHES[i], label=label)
+            corner.plot(100 * x, 100 * y, color=COLOURS[i], linestyle=DASHES[i])
         axes.set(title=_CHOICES[choice], xlabel="1 − specificity (%)", ylabel="Sensitivity (%)")
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12))
     return figure

@@ -74,8 +74,10 @@ def cross_validate(x: Floats, positive: Mask, tests: Folds) -> Model:
 def _fit(x: Floats, positive: Mask) -> tuple[float, float]:
     # Entropies differ in their third digit, which the solver needs magnified. The slight penalty
     # only keeps a fit to separated classes finite.
-    centre, scale = x.mean(), x.std() or 1.0
-    model = LogisticRegression(C=1e8, tol=1e-8, max_iter=1000)
+    centre, scale = x.mean(), x.std()
+    if not np.ptp(x):
+        return float(special.logit(positive.mean())), 0.0
+    model = LogisticRegression(C=1e8, tol=1e-8, solver="newton-cholesky")
     model.fit(((x - centre) / scale)[:, None], positive)
     coefficient = model.coef_[0, 0] / scale
     return float(model.intercept_[0] - coefficient * centre), float(coefficient)

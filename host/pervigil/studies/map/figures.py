@@ -41,7 +41,7 @@ def distances(visits: Visits, groups: Mapping[str, Controls]) -> Figure:
             values = [measure(group, channels[label].point) for label, group in groups.items()]
             _visit(axes, i, len(visits), name, places, np.array(values))
     limits = [group.radius(0.95) for group in groups.values()]
-    scaled.hlines(limits, places - 0.5, places + 0.5, BLUE, "dashed", "95% of new controls")
+    scaled.hlines(limits, places - 0.5, places + 0.5, BLUE, "dashed", label="95% of new controls")
     plain.set(ylabel="Distance (normalised units)", ylim=(0, 1.1 * plain.get_ylim()[1]))
     scaled.set(ylabel="Mahalanobis distance (control SDs)", xlabel="Channel")
     scaled.set_ylim(0, 1.1 * scaled.get_ylim()[1])

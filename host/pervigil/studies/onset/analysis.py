@@ -46,7 +46,7 @@ def times(settings: Onset) -> Floats:
     """Return the windows' centres, in seconds from the onset."""
     step = settings.window * (1 - settings.overlap)
     count = int((settings.before + settings.after - settings.window) / step + 1e-6) + 1
-    return np.round(settings.window / 2 - settings.before + step * np.arange(count), 9)
+    return np.asarray(settings.window / 2 - settings.before + step * np.arange(count)).round(9)
 
 
 def analyse(entry: Entry, settings: Onset) -> Iterator[Seizure]:

@@ -80,7 +80,7 @@ def run(entries: Sequence[Entry], settings: Phases) -> Findings:
         f"{counted(len(triples), 'seizure')}, one epoch of each phase for each. Mean of channels:",
         *aligned(means[-len(PHASES) :], ["phase", "mean_nats", "sd_nats"]),
         (
-            f"Of {counted(len(tests), 'channel')}, PE falls from phase to phase on {falling}, and F is "
+            f"Of {counted(len(tests), 'channel')}, PE falls at each phase on {falling}, and F is "
             f"significant at {LEVEL:.0%} on {sum(x.f > x.critical for x in tests.values())}."
         ),
         "Highest F: " + ", ".join(f"{label} {tests[label].f:.1f}" for label in ranked[:3]),

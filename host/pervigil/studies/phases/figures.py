@@ -14,6 +14,7 @@ from pervigil.studies.traces import Floats, spread
 
 _PE = "PE (nats)"
 _MOST_NAMES = 32
+_HEAD = 0.1  # MNE draws a head in metres
 
 
 def means(values: Floats) -> Figure:
@@ -51,8 +52,10 @@ def scalp_f(points: Floats, values: Floats, names: Sequence[str]) -> Figure:
     image = _scalp(axes, points, values, (0, values.max()))
     if len(names) <= _MOST_NAMES:
         plate = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        for name, (x, y) in zip(names, points, strict=True):
-            axes.text(x, y + 0.04, style.short(name), size=7, color=INK, ha="center", bbox=plate)
+        for name, (x, y) in zip(names, _HEAD * points, strict=True):
+            axes.text(
+                x, y + 0.045 * _HEAD, style.short(name), size=7, color=INK, ha="center", bbox=plate
+            )
     figure.colorbar(image, ax=axes, label="F (ratio of mean squares)", shrink=0.8)
     return figure
 
@@ -62,5 +65,5 @@ def _scalp(axes: Axes, points: Floats, values: Floats, limits: tuple[float, floa
     reach = "head" if len(points) >= 16 else "local"
     options = {"cmap": "viridis", "contours": 0, "sensors": "k.", "res": 200, "show": False}
     return plot_topomap(
-        values, points / 10, axes=axes, sphere=0.1, vlim=limits, extrapolate=reach, **options
+        values, _HEAD * points, axes=axes, sphere=_HEAD, vlim=limits, extrapolate=reach, **options
     )[0]

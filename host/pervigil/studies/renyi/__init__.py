@@ -51,6 +51,8 @@ def run(entries: Sequence[Entry], settings: Renyi) -> Findings:
     found.summary += undersampled(settings.orders, round(settings.window * settings.resample))
     for patient in patients:
         _add_patient(found, patient, settings)
+    if found.texts:
+        found.summary += ["A profile's threshold is fitted to these seizures: test it on others."]
     if regions:
         found.tables["regions"] = regions
         found.figures["regions"] = partial(figures.regions, regions)

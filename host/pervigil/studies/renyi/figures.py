@@ -13,6 +13,7 @@ from pervigil.studies.style import BLUE, GREY, INK, ORANGE, VERMILION, short
 
 _D = "D, interictal − ictal (normalised entropy)"
 _R = "R, interictal / ictal (ratio)"
+_NO_CHANGE = {"D": 0, "R": 1}
 _MEASURES = (("PE", BLUE, "o"), ("PEr", ORANGE, "^"))
 
 
@@ -94,6 +95,7 @@ def patients(best: Sequence[Row]) -> Figure:
     for axes, column, label in ((left, "D", _D), (middle, "R", _R)):
         style.boxes(axes, [[row[column] for row in rows] for rows in (pe, per)], ["PE", "PEr"])
         axes.set_ylabel(label)
+        axes.axhline(_NO_CHANGE[column], color=GREY, linestyle=":")
     states = ["interictal", "ictal"]
     style.boxes(right, [[row[state] for row in per] for state in states], states)
     right.set_ylabel("Mean PEr (normalised)")
@@ -111,6 +113,7 @@ def regions(rows: Sequence[Row]) -> Figure:
         ]
         style.boxes(axes, groups, names)
         axes.set_ylabel(label)
+        axes.axhline(_NO_CHANGE[column], color=GREY, linestyle=":")
     return figure
 
 
