@@ -32,7 +32,9 @@ def precompile(sources: Mapping[str, bytes], mpy: int) -> dict[str, bytes]:
         compilers = _compilers((mpy & 0xFF, mpy >> 8 & 3), Path(scratch))
         for name, text in sources.items():
             source.write_bytes(text)
-            if any(_run(compiler, *flags, "-s", name, source) is not None for compiler in compilers):
+            if any(
+                _run(compiler, *flags, "-s", name, source) is not None for compiler in compilers
+            ):
                 files[name.removesuffix(".py") + ".mpy"] = output.read_bytes()
             else:
                 files[name] = text

@@ -55,7 +55,11 @@ def test_the_one_board_is_used_and_nothing_else_is_opened(board, attached, opene
     attached += [usb("printer", 0x1A86, 0x7523), usb("uart", None, None), usb(board.port, *ids)]
     assert main(["info"]) == 0
     out, err = capsys.readouterr()
-    assert ("ulab" in out, err, opened) == (True, f"Using the board on {board.port}\n", [board.port])
+    assert ("ulab" in out, err, opened) == (
+        True,
+        f"Using the board on {board.port}\n",
+        [board.port],
+    )
 
 
 @pytest.mark.parametrize("command", ["info", "configure", "deploy", "monitor"])

@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     if identity.firmware != wire.FIRMWARE:
         raise PervigilError(
             f"the board runs pervigil {identity.firmware}, not the {wire.FIRMWARE} just installed: "
-            "another pervigil_fw comes first in its sys.path, perhaps frozen into MicroPython"
+            "another pervigil_fw comes first in its sys.path"
         )
     if not identity.kernels:
         raise PervigilError(

@@ -49,7 +49,7 @@ def await_firmware(port: serial.SerialBase, reopen: Callable[[], serial.SerialBa
                 port = reopen()
             _fail_at_prompt(port)
             return Device(port, timeout=max(deadline - time.monotonic(), 1))
-        except NoDeviceError as error:
+        except (NoDeviceError, OSError) as error:
             if time.monotonic() > deadline or "speaks protocol" in str(error):
                 raise DeviceError(f"the files are installed, but after a reset: {error}") from None
             time.sleep(0.25)

@@ -34,7 +34,10 @@ class Installation:
             raise NoDeviceError("the board has no lib folder in sys.path: is its flash mounted?")
         self._lib: str = libraries[0]
         self._root = self._lib.removesuffix("lib")
-        self.folder = f"{self._lib}/{_PACKAGE}"
+        # Only the root comes before a copy that is frozen into MicroPython.
+        ahead = set(search[: search.index(self._lib)]) - {"", self._root, self._root.rstrip("/")}
+        self._in_lib = not repl.importable(_PACKAGE, sorted(ahead))
+        self.folder = f"{self._lib}/{_PACKAGE}" if self._in_lib else self._root + _PACKAGE
         paths = sorted((firmware_folder() / _PACKAGE).glob("*.py"))
         sources = {f"{_PACKAGE}/{path.name}": path.read_bytes() for path in paths}
         modules = precompile(sources, mpy) if compiled else sources
@@ -43,12 +46,12 @@ class Installation:
     def run(self, on_progress: Callable[[int], object]) -> int:
         """Install and verify everything. Return how many modules had to be sent."""
         repl = self._repl
-        if repl.names(self._lib) is None:
+        if self._in_lib and repl.names(self._lib) is None:
             repl.run(f"os.mkdir({self._lib!r})")
         sent = self._package(on_progress)
         in_root = repl.names(self._root or ".") or []
         # The root comes first in sys.path, so a copy there would hide ours.
-        if _PACKAGE in in_root:
+        if self._in_lib and _PACKAGE in in_root:
             repl.rename((self._root + _PACKAGE, f"{self.folder}.old"))
             repl.remove(f"{self.folder}.old")
             self._say(f"Removed {self._root}{_PACKAGE}, an older copy that would hide this one")

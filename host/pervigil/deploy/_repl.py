@@ -46,6 +46,16 @@ def _pv_copy(source, target):
  with open(target, 'wb') as f:
   for b in _pv_blocks(source):
    f.write(b)
+def _pv_importable(name, folders):
+ sys.modules.pop(name, None)
+ search = sys.path[:]
+ sys.path[:] = folders
+ try:
+  return bool(__import__(name))
+ except ImportError:
+  return False
+ finally:
+  sys.path[:] = search
 def _pv_remove(path):
  names = _pv_list(path)
  for name in names or ():
@@ -59,8 +69,6 @@ class Repl:
 
     def __init__(self, port: serial.SerialBase) -> None:
         self.port = port
-        port.timeout = _PATIENCE
-        port.write_timeout = _KNOCK_SECONDS
         # mpremote would open the port itself, with no timeout and no word on why it cannot.
         self._transport = SerialTransport("loop://")
         self._transport.serial.close()
@@ -70,6 +78,8 @@ class Repl:
         self.run(_HELPERS)
 
     def _enter(self) -> None:
+        self.port.timeout = _PATIENCE
+        self.port.write_timeout = _KNOCK_SECONDS
         for _ in range(_KNOCKS):
             # mpremote prints whatever it got in place of the prompt.
             with (
@@ -114,6 +124,10 @@ class Repl:
         """Return what a folder holds, or None if there is no such folder."""
         names: list[str] | None = self.ask(f"_pv_list({folder!r})")
         return names
+
+    def importable(self, name: str, folders: list[str]) -> bool:
+        """Return whether a module is in one of these entries of sys.path, which may be .frozen."""
+        return bool(self.ask(f"_pv_importable({name!r}, {folders!r})"))
 
     def hashes(self, folder: str) -> dict[str, str | None]:
         """Return the SHA-256 of each file in a folder, which need not exist."""

@@ -1,0 +1,1 @@
+"""Follows a board that is watching, shows what it sees and records its EEG. See docs/monitor.md."""

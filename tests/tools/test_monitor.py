@@ -1,0 +1,196 @@
+"""`pervigil monitor` against virtual boards, and its clock and panel on made-up updates."""
+
+import dataclasses
+import re
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import edfio
+import numpy as np
+import pytest
+
+from pervigil import detect, read
+from pervigil.cli import main
+from pervigil.device import Live, Source, Status
+from pervigil.monitor._poller import Update
+from pervigil.monitor._session import News, Session
+from pervigil.monitor._view import Panel
+from pervigil.parameters import MICROVOLTS_PER_COUNT, design, to_counts
+from pervigil.profile import load_profile
+from pervigil_fw import records
+from pervigil_sim import VirtualBoard
+from pervigil_sim.faults import Faults, FaultyLink
+from tools.signals import RATE, recording
+
+EEG = recording(900, [(onset, 8) for onset in range(30, 880, 20)])
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def size(path):
+    return path.stat().st_size if path.exists() else 0
+
+
+def test_a_recording_across_a_bad_cable_and_an_unplug_is_the_source_on_its_clock(tmp_path, capsys):
+    path = tmp_path / "a.bdf"
+
+    def pull():
+        until(lambda: size(path))
+        link.unplug(0.5)
+
+    with (
+        VirtualBoard("ulab", source=EEG, speed=15) as board,
+        FaultyLink(board.port, Faults(flip=1e-4)) as link,
+    ):
+        puller = threading.Thread(target=pull)
+        puller.start()
+        assert main(["monitor", "--port", link.port, "-o", str(path), "--duration", "120"]) == 0
+        puller.join()
+    out = capsys.readouterr().out
+    assert re.search(r"Link lost.*Link back.*ALARM: seizure since.*Seizure over", out, re.DOTALL)
+    assert re.search(r" s  SEIZURE    entropy 0\.[4-7].*F3-C3 ok, F4-C4 ok\n", out)
+    assert "\x1b" not in out
+
+    file, source = edfio.read_bdf(path), to_counts(EEG.select().microvolts())
+    counts = np.column_stack([signal.digital for signal in file.signals])
+    start = source.tobytes().index(counts[:4].astype("<i4").tobytes()) // 8
+    kept = np.ones(len(counts), bool)
+    for note in file.annotations:
+        if note.text == "BAD_ACQ_SKIP":
+            kept[round(note.onset * RATE) : round((note.onset + note.duration) * RATE)] = False
+    assert 0.2 < kept.mean() < 0.97
+    assert np.array_equal(counts[kept], source[start : start + len(counts)][kept])
+    found = {
+        (round(note.onset + start / RATE, 2), note.duration)
+        for note in file.annotations
+        if note.text == "pervigil detection (entropy fell)" and note.onset > 0
+    }
+    assert set() < found <= {(event.onset, event.duration) for event in detect(EEG).events}
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 0)])
+def test_the_file_is_readable_after_a_signal(tmp_path, number, status):
+    path = tmp_path / "a.edf"
+    with VirtualBoard("ulab", source=EEG, speed=10) as board:
+        command = [sys.executable, "-m", "pervigil", "monitor", "--port", board.port, "-o", path]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
+            try:
+                until(lambda: size(path) > 8000)
+            finally:
+                child.send_signal(number)
+    assert child.returncode == status
+    assert read(path).duration >= 5
+
+
+def test_a_board_with_no_source_is_told_apart(capsys):
+    with VirtualBoard("ulab") as board:
+        assert main(["monitor", "--port", board.port]) == 2
+    assert "it has no source of EEG" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        (["-o", "old.edf"], "it exists"),
+        (["-o", "events.tsv"], "must end in .edf or .bdf"),
+        (["-o", "none/a.edf"], "there is no folder"),
+        (["--duration", "nan"], "not a positive number"),
+    ],
+)
+def test_bad_options_are_refused_before_the_port_is_opened(
+    tmp_path, monkeypatch, capsys, options, reason
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "old.edf").write_text("mine")
+    assert main(["monitor", "--port", "none", *options]) == 2
+    assert reason in capsys.readouterr().err
+    assert (tmp_path / "old.edf").read_text() == "mine"
+
+
+def status(labels=("A",), **changes):
+    zeros = dict.fromkeys((field.name for field in dataclasses.fields(Status)), 0)
+    source = Source(RATE, labels, MICROVOLTS_PER_COUNT)
+    return Status(**zeros | {"source": source, "watching": True, "fault": ""} | changes)
+
+
+def update(at, first, *, boot=0, labels=("A",), window=None, phase=0, state=0, frames=RATE):
+    """A second of samples, and perhaps a window."""
+    row = [window, phase, not state, 29000, 256, 0, *[state, 29000, 0, 0, 0] * len(labels)]
+    live = Live(
+        boot=boot,
+        parameters=design(load_profile("default"), RATE, len(labels)),
+        origin=0,
+        windows=np.array([] if window is None else [row], np.int32).reshape(-1, len(row)),
+        events=np.empty((0, 6), np.int32),
+        first_sample=first,
+        samples=np.ones((frames, len(labels)), np.int32),
+    )
+    return Update(at, status(labels, boot=boot, samples=first), live)
+
+
+def test_a_restart_is_timed_by_the_host_and_other_channels_begin_another_file(tmp_path):
+    (tmp_path / "a-2.edf").write_text("mine")
+    session, now = Session(status(), tmp_path / "a.edf", 1e9), time.time()
+    session.take(update(now, 9000))
+    assert [item.text for item in session.take(update(now + 31, 0, boot=1))] == [
+        "The board has restarted"
+    ]
+    session.take(update(now + 40, 0, boot=2, labels=("A", "B")))
+    session.close()
+    first, second = (edfio.read_edf(tmp_path / name) for name in ("a.edf", "a-3.edf"))
+    assert (1, 30, "BAD_ACQ_SKIP") in first.annotations
+    assert (first.get_signal("A").data.size >= 32 * RATE, second.labels) == (True, ("A", "B"))
+    assert (second.startdatetime - first.startdatetime).total_seconds() == 40
+    assert (tmp_path / "a-2.edf").read_text() == "mine"
+
+
+def test_window_numbers_that_wrap_keep_time():
+    session = Session(status(), None, 1e9)
+    for index in (records.INDEX_MASK, records.INDEX_MASK + 1):
+        session.take(update(0, index * 125, window=index & records.INDEX_MASK, frames=0))
+    assert [window.time for window in session.history] == [0, 0.5]
+
+
+def test_a_seizure_under_way_raises_one_alarm():
+    session = Session(status(), None, 1e9)
+    items = [
+        item
+        for index in range(3)
+        for item in session.take(update(0, 0, window=index, phase=records.PHASE_SEIZURE, frames=0))
+    ]
+    assert [item.alarm for item in items if isinstance(item, News)] == [True]
+
+
+@pytest.mark.parametrize(
+    ("age", "changes", "lost", "shown"),
+    [
+        (0, {}, "", "  watching"),
+        (0, {"phase": records.PHASE_SEIZURE}, "", "  SEIZURE"),
+        (0, {"state": records.STATE_LEAD_OFF}, "", "  NO USABLE SIGNAL"),
+        (10, {}, "", "  NO DATA for 10 s"),
+        (0, {}, "gone\x1b[2J", "  LINK LOST: gone"),
+    ],
+)
+def test_the_panel_fits_and_never_shows_stale_values(
+    monkeypatch, capsys, age, changes, lost, shown
+):
+    monkeypatch.setenv("COLUMNS", "50")
+    monkeypatch.setenv("NO_COLOR", "1")
+    labels = ("\x1b]0;x\a",)
+    session = Session(status(labels), None, 1e9)
+    for index in range(100):
+        session.take(update(time.time() - age, 0, labels=labels, window=index, frames=0, **changes))
+    session.take(Update(time.time(), lost=lost))
+    Panel().show(session, [])
+    out = capsys.readouterr().out
+    assert shown in out
+    assert ("0.885" in out) == (shown in ("  watching", "  SEIZURE"))
+    assert all(line.isprintable() and len(line) < 50 for line in out.split("\n"))
