@@ -39,6 +39,12 @@ def holds_results(layout: Layout) -> bool:
     return not _OTHER_TABLES.isdisjoint(map(text.key, layout.names))
 
 
+def unreadable_time(layout: Layout) -> str | None:
+    """Describe the first column that is named as the time, for a table in which none is usable."""
+    named = zip(layout.names, layout.rows[0], strict=True)
+    return next((f"{x} {cell[:40]!r}" for x, cell in named if _TIME.fullmatch(text.key(x))), None)
+
+
 def find_columns(layout: Layout) -> Columns:
     """Judge each column by its name, its unit and its first values."""
     columns = [list(column) for column in zip(*layout.rows, strict=True)]

@@ -15,7 +15,7 @@ from pervigil.channels import Channel
 from pervigil.recordings import timestamps
 from pervigil.recordings.base import Microvolts, Reader, Recording
 from pervigil.recordings.gaps import Timeline, check_gaps
-from pervigil.recordings.text_columns import Columns, find_columns, holds_results
+from pervigil.recordings.text_columns import Columns, find_columns, holds_results, unreadable_time
 from pervigil.recordings.text_layout import Layout, find_layout
 from pervigil.recordings.text_table import Table
 from pervigil.recordings.timestamps import Timing, Values
@@ -38,6 +38,8 @@ class TextRecording(Recording):
         if not columns.channels:
             raise ValueError("it holds no column of samples")
         if rate is None and layout.rate is None and columns.time is None:
+            if time := unreadable_time(layout):
+                raise ValueError(f"{time} is no number or 24-hour time: correct it, or {_ASK}")
             bonn = re.fullmatch(r"[ZONFS]\d{3}", path.stem, re.IGNORECASE)
             hint = "; the Bonn data set's is 173.61" if bonn else ""
             raise ValueError(f"it has no timestamps and states no rate: {_ASK}{hint}")

@@ -79,7 +79,7 @@ def find_layout(path: Path) -> Layout:
     if len(rows) < 2:
         raise ValueError("it holds no rows of numbers")
     for column in zip(*rows, strict=True):
-        _check_grouping(column)
+        _check_grouping(column, decimal)
     preamble = text.tidy("\n".join(lines[:skip]))
     names, units = _header(lines[:skip], separator, width, preamble)
     stated = _RATE.search(preamble)
@@ -113,14 +113,20 @@ def _separator(body: Sequence[str], lines: Sequence[str]) -> str:
     return max(present, key=share_of_numbers, default="\t")
 
 
-def _check_grouping(cells: Sequence[str]) -> None:
-    """Refuse a column of small whole numbers with some like 1.202: it may well mean 1202."""
+def _check_grouping(cells: Sequence[str], decimal: str) -> None:
+    """Refuse a column in which a mark before three digits may not be what it is elsewhere.
+
+    That is 1.202 among small whole numbers, or nothing but the like of 99,609 where the table's
+    decimal mark is a point.
+    """
     others = [cell for cell in cells if cell and not re.fullmatch(r"-?\d{1,3}", cell)]
-    grouped = all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in others)
-    if others and grouped and len(set(cells) - set(others)) > 20:
+    if not others or not all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in others):
+        return
+    whole = set(cells) - set(others) - {""}
+    if len(whole) > 20 if decimal in others[0] else not whole:
         raise ValueError(
             f"{others[0]!r} could have a decimal mark or a thousands separator: "
-            "save the numbers without grouping"
+            "save all numbers with one decimal mark, and without grouping"
         )
 
 

@@ -14,12 +14,11 @@ import numpy as np
 from pervigil import text
 from pervigil.recordings.text_columns import Columns
 from pervigil.recordings.text_layout import Layout
-from pervigil.recordings.timestamps import CLOCK_TIME, Values, clock_seconds
+from pervigil.recordings.timestamps import CLOCK_TIME, Clock, Values
 from pervigil.recordings.units import finite
 
 _CHUNK = 1 << 19  # characters parsed at a time
 _IN_MEMORY = 1 << 24  # bytes; more go to a temporary file
-_DAY = 86400
 
 
 class Table:
@@ -41,7 +40,7 @@ class Table:
         self._store = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 - lives as we do
         weakref.finalize(self, self._store.close)
         self._lock = threading.Lock()
-        self._last_time = -math.inf
+        self._times = Clock()
         self._pending_empty = 0
         self.rows = self.empty_rows = 0
         with text.open_text(path) as file:
@@ -145,11 +144,7 @@ class Table:
     def _time(self, cell: str) -> float:
         if text.is_missing(cell):
             return math.nan
-        seconds = clock_seconds(cell)
-        if seconds < _DAY and seconds < self._last_time:  # a time of day starts again at midnight
-            seconds += _DAY * round((self._last_time - seconds) / _DAY)
-        self._last_time = seconds
-        return seconds
+        return self._times.seconds(cell)
 
 
 def _up_to_a_quote(lines: Iterable[str]) -> Iterator[str]:

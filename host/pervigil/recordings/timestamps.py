@@ -17,10 +17,11 @@ Values: TypeAlias = NDArray[np.float64]
 Column: TypeAlias = Callable[[int, int], Values]
 
 CLOCK_TIME = re.compile(
-    r"(?:(\d{4}[-/.]\d\d[-/.]\d\d)[T ]|[\w ,./-]{6,18} )?"
+    r"(?:(\d{4}[-/.]\d\d[-/.]\d\d)[T ]|([\w ,./-]{6,18}) )?"
     r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(Z|[+-][\d:]+)?"
 )
 _UNITS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6}
+_DAY = 86400
 _CHUNK = 1 << 18
 _REACH = 4096
 
@@ -32,19 +33,31 @@ class Timing(NamedTuple):
     gaps: dict[int, int]
 
 
-def clock_seconds(cell: str) -> float:
-    """Return a date and time as Unix time, or a time of day as seconds since midnight.
+class Clock:
+    """Reads a column's dates and times, in order, as Unix time or as seconds since a midnight.
 
     Only a date that begins with the year counts, since 01/02 could be either of two.
     """
-    match = CLOCK_TIME.fullmatch(cell)
-    if match is None:
-        raise ValueError(f"{cell[:40]!r} is not a time like those above it")
-    seconds = int(match[2]) * 3600 + int(match[3]) * 60 + float(match[4].replace(",", "."))
-    if not match[1]:
+
+    def __init__(self) -> None:
+        self._last = 0.0
+        self._date: str | None = None
+
+    def seconds(self, cell: str) -> float:
+        """Return the next time."""
+        match = CLOCK_TIME.fullmatch(cell)
+        if match is None:
+            raise ValueError(f"{cell[:40]!r} is not a time like those above it")
+        iso_date, date, hours, minutes, rest, zone = match.groups()
+        seconds = int(hours) * 3600 + int(minutes) * 60 + float(rest.replace(",", "."))
+        if iso_date:
+            midnight = f"{re.sub('[/.]', '-', iso_date)}T00:00{zone or 'Z'}"
+            return datetime.fromisoformat(midnight).timestamp() + seconds
+        seconds += _DAY * max(round((self._last - seconds) / _DAY), 0)
+        if self._date not in (None, date) and seconds // _DAY == self._last // _DAY:
+            raise ValueError(f"the date jumps to {date}: write dates with the year first")
+        self._last, self._date = seconds, date
         return seconds
-    date = re.sub("[/.]", "-", match[1])
-    return datetime.fromisoformat(f"{date}T00:00{match[5] or 'Z'}").timestamp() + seconds
 
 
 def seconds_per_unit(first: Values, unit: str) -> tuple[float, bool]:
