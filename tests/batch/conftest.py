@@ -1,3 +1,4 @@
+import contextlib
 import json
 import subprocess
 import sys
@@ -84,6 +85,20 @@ def launch(tmp_path):
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def workers_of():
+    """List a process's workers. Libraries start brief children of their own."""
+
+    def workers_of(parent):
+        found = []
+        for child in parent.children():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                found += [child] if "pervigil.batch.worker" in child.cmdline() else []
+        return found
+
+    return workers_of
 
 
 @pytest.fixture

@@ -59,21 +59,24 @@ def test_a_cluster_writes_the_same_files(cluster, put, batch, launch, until, tmp
 
 
 def test_a_crash_and_then_a_lost_scheduler_end_in_a_summary(
-    cluster, put, endless, launch, until, tmp_path
+    cluster, endless, launch, until, workers_of, tmp_path
 ):
     worker = cluster.add_worker()
     endless("a.edf")
     endless("b.edf")
     _, process = launch("--scheduler", cluster.address)
-    until(worker.children)[0].kill()
-    until(lambda: "signal 9" in process.stderr.readline() or process.poll() is not None)
+    first = until(lambda: workers_of(worker))[0]
+    first.kill()
+    # The second recording has begun, so the outcome of the first is on its way.
+    until(lambda: set(workers_of(worker)) - {first})
+    assert any("signal 9" in line for line in process.stderr)
     cluster.scheduler.kill()
     assert "Traceback" not in process.communicate(timeout=90)[1]
     assert process.returncode == 1
     rows = json.loads((tmp_path / "out" / "summary.json").read_text())["recordings"]
-    first, second = sorted(row["error"] for row in rows)
-    assert "worker died of signal 9" in first
-    assert "scheduler" in second
+    crashed, stranded = sorted(row["error"] for row in rows)
+    assert "worker died of signal 9" in crashed
+    assert "scheduler" in stranded
 
 
 @pytest.mark.filterwarnings("default")

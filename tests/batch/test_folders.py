@@ -98,8 +98,9 @@ def test_only_what_changed_is_done_again(put, batch, analysed, edf, tmp_path):
     path, both = put("a.edf"), ["a.edf", "b.edf"]
     put("b.edf")
     assert redone() == both
-    first = tree(tmp_path / "out")
+    first, written = tree(tmp_path / "out"), (tmp_path / "out" / "a_events.tsv").stat()
     assert redone() == []
+    assert (tmp_path / "out" / "a_events.tsv").stat().st_mtime_ns == written.st_mtime_ns
     assert tree(tmp_path / "out") == first
 
     times = path.stat()
@@ -108,7 +109,9 @@ def test_only_what_changed_is_done_again(put, batch, analysed, edf, tmp_path):
     assert redone() == ["a.edf"]
     assert "bckg" in (tmp_path / "out" / "a_events.tsv").read_text()
     (tmp_path / "out" / "b_events.tsv").unlink()
-    assert redone() == ["b.edf"]
+    assert batch("--channels", "a-slip").status == 1
+    assert redone() == []
+    assert tree(tmp_path / "out")["b_events.tsv"] == first["b_events.tsv"]
     for entry in (tmp_path / "out" / ".pervigil-batch").glob("*.json"):
         entry.write_text("{")
     assert redone() == both

@@ -17,11 +17,11 @@ def ended(process):
         return True
 
 
-def test_a_worker_that_dies_costs_one_recording(put, endless, launch, until, tmp_path):
+def test_a_worker_that_dies_costs_one_recording(put, endless, launch, until, workers_of, tmp_path):
     endless("long.edf")
     put("short.edf")
     parent, process = launch("--jobs", "1")
-    until(parent.children)[0].kill()
+    until(lambda: workers_of(parent))[0].kill()
     assert process.wait(90) == 1
     long, short = json.loads((tmp_path / "out" / "summary.json").read_text())["recordings"]
     assert "worker died of signal 9" in long["error"]

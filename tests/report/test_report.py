@@ -1,4 +1,4 @@
-import datetime
+import datetime as dt
 import os
 import re
 import shutil
@@ -50,6 +50,7 @@ def test_the_absence_recording(report, data):
     count = len(pervigil.detect(path).events)
     assert f"{count} possible seizures in 30 min 11 s" in page.text("summary")
     assert "3 found, 0 missed" in page.text("summary")
+    assert "very little signal" not in page.text("summary")
     assert "Not watched 13.5 s" in page.text("summary")
     assert "Seizures found 3 of 3" in page.text("score")
     assert "Longitudinal bipolar" in page.text("eeg")
@@ -130,6 +131,7 @@ def test_thresholds_are_the_profiles(report, tmp_path):
 def test_no_detection_is_not_the_same_as_no_signal(report, tmp_path):
     page = report(recording(tmp_path / "a.edf", seizures=[]))
     assert "found no seizure in 1 min" in page.text("summary")
+    assert "very little signal" in page.text("summary")
     assert "A sample of the recording" in page.text("eeg")
     page = report(recording(tmp_path / "b.edf", flat=(0, 60)))
     assert "Nothing could be assessed" in page.text("summary")
@@ -138,8 +140,8 @@ def test_no_detection_is_not_the_same_as_no_signal(report, tmp_path):
 
 def test_a_stretch_is_scored_alone_and_keeps_the_clock(report, tmp_path):
     began = {
-        "recording": edfio.Recording(startdate=datetime.date(2024, 3, 1)),
-        "starttime": datetime.time(23, 59),
+        "recording": edfio.Recording(startdate=dt.date(2024, 3, 1)),
+        "starttime": dt.time(23, 59),
     }
     path = recording(tmp_path / "a.edf", 150, [(20, 8), (100, 8)], **began)
     marks(tmp_path / "a_events.tsv", (20, 8), (100, 8))
@@ -163,6 +165,12 @@ def test_a_damaged_reference_beside_it_is_a_warning_on_the_page(report, tmp_path
     page = report(recording(tmp_path / "a.edf"))
     assert "there is no score: a_events.tsv" in page.text("summary")
     assert str(tmp_path) not in page.source
+
+
+def test_a_stretched_clock_is_pointed_out(report, tmp_path):
+    path = recording(tmp_path / "a.edf", annotations=[edfio.EdfAnnotation(30, None, "eyes open")])
+    assert "not stretched" not in report(path).text("summary")
+    assert "not stretched" in report(path, "--rate", 250).text("summary")
 
 
 def test_a_long_seizure_shows_both_ends_and_says_what_it_skips(report, tmp_path):
@@ -195,7 +203,7 @@ def test_hundreds_of_detections_fit_in_a_bounded_page(report, tmp_path):
     page = report(path, "--reference", marks(tmp_path / "m.tsv", (20, 6), (35_945, 1)))
     assert "1,200 possible seizures" in page.text("summary")
     assert "the EEG of 1141 of the 1201 events, and the table rows of 201" in page.text("summary")
-    assert "in each 1 h" + " 120" * 10 in page.text("timeline")
+    assert "Count per hour" + " 120" * 10 in page.text("timeline")
     assert len(page.find("article")) == 60
     assert page.find("trace", "M1"), "a brief miss must not be crowded out"
     assert page.find("trace", "D1")

@@ -36,11 +36,10 @@ def connect(
     host, _, port = address.rpartition("://")[2].rpartition(":")
     if not (host and port.isdecimal() and int(port) < 1 << 16):
         raise InputError(f"the scheduler's address is {address!r}; expected tcp://HOST:PORT")
-    # Dask logs a traceback for each failure that the summary gives in a line.
-    logger = logging.getLogger("distributed")
     with contextlib.ExitStack() as stack:
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL + 1)
+        # Dask's many loggers give a traceback for each failure that the summary gives in a line.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()
         try:
             client = Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (ValueError, TypeError) as error:
@@ -57,7 +56,10 @@ def _close(client: Any) -> None:
 
 
 def _run(client: Any, tasks: Sequence[Task]) -> Generator[tuple[int, Outcome], None, None]:
-    futures = client.map(_perform, tasks, key="pervigil", pure=False)
+    try:
+        futures = client.map(_perform, tasks, key="pervigil", pure=False)
+    except Exception as error:  # Dask has no one type for a lost connection
+        raise PervigilError(f"the scheduler did not take the tasks: {cause(error)}") from error
     pending = {future.key: i for i, future in enumerate(futures)}
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for future in futures:
@@ -74,7 +76,7 @@ def _run(client: Any, tasks: Sequence[Task]) -> Generator[tuple[int, Outcome], N
                 staffed = time.monotonic()
                 continue
             problem = f"the cluster has had no worker for {_PATIENCE_S:g} s"
-        except Exception:  # noqa: BLE001 - Dask has no one type for a lost connection
+        except Exception:  # noqa: BLE001 - as above
             problem = "the connection to the scheduler was lost"
         else:
             if not warned:

@@ -64,11 +64,10 @@ class Batch:
             with contextlib.closing(runner([task for *_, task in plan])) as outcomes:
                 for position, outcome in outcomes:
                     _, recording, key, task = plan[position]
-                    if task.findings:
-                        outcome.findings = task.findings  # also if the worker died while scoring
-                        finish(recording, outcome, resumed=True)
-                    else:
-                        finish(recording, _keep(store, self._names[recording], key, outcome))
+                    # Earlier findings stand even if the worker died while it scored them.
+                    outcome.findings = task.findings or outcome.findings
+                    kept = _keep(store, self._names[recording], key, outcome)
+                    finish(recording, kept, resumed=bool(task.findings and kept.findings))
             summary = Summary(
                 self._options,
                 sorted(rows, key=lambda row: row.recording),

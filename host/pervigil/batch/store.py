@@ -61,12 +61,10 @@ class Store:
                     partial.unlink()
 
     def recall(self, name: Path, key: str) -> Findings | None:
-        """Return the findings in this events file, if it is intact and was made from `key`."""
+        """Return the findings made from `key`. The ledger has them even if their file is gone."""
         entry = _load(self._entry(name))
         try:
-            if entry["key"] != key or self._content(name) != entry["digests"][0]:
-                return None
-            return _thaw(entry["findings"])
+            return _thaw(entry["findings"]) if entry["key"] == key else None
         except (LookupError, TypeError, ValueError):
             return None
 
@@ -77,7 +75,10 @@ class Store:
             staged, findings.events, findings.duration, findings.started, findings.analysed
         )
         target, new = self._folder / name, _digest(staged.read_bytes())
-        old, ours = self._content(name), _load(self._entry(name)).get("digests", [])
+        old, earlier = self._content(name), _load(self._entry(name))
+        ours = earlier.get("digests", [])
+        if old == new and earlier.get("key") == key and new in ours:
+            return
         if old not in (None, new, *ours):
             if not ours:
                 raise InputError(f"will not overwrite {target}: this batch did not write it")

@@ -38,10 +38,10 @@ def run(args: argparse.Namespace) -> int:
         from pervigil.report.page import Subject, write_report
         from pervigil.report.trends import follow
 
-        marks = Annotated(Path(args.recording), args.reference)
+        marks = Annotated(job, args.reference)
         with progress(job.stop - job.start, "Detecting") as bar:
             tally, trends = follow(job, bar.update)
-        score = marks.score(job, tally.events)
+        score = marks.score(tally.events)
         subject = Subject(
             job=job,
             channels=args.channels,

@@ -80,7 +80,7 @@ def panel(measure: Measure, trends: Trends, axis: Axis, height: float) -> Panel:
     low, high = _range(measure)
 
     def y(value: Floats | float) -> Floats:
-        return np.round(np.interp(np.asarray(value), [low, high], [height, 0]), 1)
+        return np.asarray(np.interp(value, [low, high], [height, 0])).round(1)
 
     x = LEFT + WIDTH * (time - axis.start) / (axis.stop - axis.start)
     band = ""

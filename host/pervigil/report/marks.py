@@ -20,7 +20,8 @@ class Annotated:
         notes: The annotations that are not seizures, from the recording and the reference.
     """
 
-    def __init__(self, recording: Path, reference: str | None) -> None:
+    def __init__(self, job: Job, reference: str | None) -> None:
+        self._job, recording = job, Path(job.recording.name)
         self._named = reference is not None
         self._reference = None if reference is None else read_annotations(reference, recording)
         inside = Marks()
@@ -40,9 +41,14 @@ class Annotated:
             self.source = Path(reference).name
         others = self._reference.notes if self._reference else ()
         self.notes = [x for x in dict.fromkeys(inside.notes + others) if x.label != "bckg"]
+        stretched = inside.duration and abs(inside.duration - job.recording.duration) > 0.5
+        if stretched and (self.notes or self._reference):
+            message = "annotations keep the times in their files: they are not stretched by --rate"
+            warnings.warn(message, stacklevel=2)
 
-    def score(self, job: Job, events: Sequence[Event]) -> Score | None:
+    def score(self, events: Sequence[Event]) -> Score | None:
         """Return the score over the job's stretch, if there is a reference."""
+        job = self._job
         if self._reference is None:
             return None
         # With its length, a reference that belongs to another recording draws a warning.
