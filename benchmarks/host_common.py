@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import edfio
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Key = TypeVar("Key")
 
@@ -40,7 +40,7 @@ def without_ties(windows: NDArray[Any]) -> NDArray[np.float64]:
     return windows.argsort(kind="stable").argsort().astype(np.float64)
 
 
-def check_equal(ours: ArrayLike, theirs: ArrayLike, what: str) -> None:
+def check_equal(ours: Any, theirs: Any, what: str) -> None:
     """Raise unless the answers agree to 1e-9."""
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9, equal_nan=False, err_msg=what)
 

@@ -3,6 +3,7 @@
 import itertools
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,7 @@ def section(data: Path) -> str:
         theirs = peers([without_ties(sample) for sample in samples], shared=True)
         for values, (rows, numbers), answers in zip(grid, places, theirs, strict=True):
             check_equal(values[:, rows, numbers], answers, "antropy and ordpy")
-        calls = {
+        calls: dict[str, Callable[[], object]] = {
             "one": partial(ours, threads=1),
             "shared": partial(peers, samples, shared=True),
             "each": partial(peers, samples, shared=False),

@@ -28,7 +28,7 @@ cdef inline uint32_t slot_of(const Automaton* a, uint32_t source, uint32_t symbo
 
 
 cdef inline uint32_t* edge(Automaton* a, uint32_t source, uint32_t symbol) noexcept nogil:
-    """Return where the target of an edge is kept. A new edge has target 0, for the caller to set."""
+    """Return where an edge's target is kept. A new edge has target 0, for the caller to set."""
     cdef State* state = &a.states[source]
     if state.target == 0 or state.symbol == symbol:
         state.symbol = symbol

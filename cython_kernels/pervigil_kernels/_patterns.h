@@ -29,9 +29,9 @@ enum { PV_ROOM = 32 }; /* the counts that tally_few may write */
 enum { PV_LANES = 8 };
 
 /* A pattern's code is its Lehmer code: digit i counts the later samples that are smaller than
- * sample i, so of two equal samples the earlier ranks lower. A code is below order! even if a sample
- * is NaN. With a constant order the inner loops unroll, and the loop over t is vectorised in lanes
- * of type LANE. Codes are stored in 32 bits, or in 16 if `few`. */
+ * sample i, so of two equal samples the earlier ranks lower. A code is below order! even if a
+ * sample is NaN. With a constant order the inner loops unroll, and the loop over t is vectorised in
+ * lanes of type LANE. Codes are stored in 32 bits, or in 16 if `few`. */
 #define DEFINE_ENCODE(NAME, SAMPLE, LANE)                                                        \
     INLINE void NAME(const SAMPLE *__restrict x, ptrdiff_t n, int order, ptrdiff_t delay,        \
                      int few, void *__restrict codes) {                                          \

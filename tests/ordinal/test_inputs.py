@@ -98,6 +98,7 @@ def test_no_rows():
         (3.0, "not one number"),
         (None, "not NoneType"),
         ("eeg.edf", "not str"),
+        (type("Raw", (), {"get_data": print})(), r"not Raw: pass x.get_data\(\)"),
         (["1", "2"] * 100, "integers or floats"),
         ([1, None] * 100, "type object"),
         ([[1, 2], [3]], "rows of one length"),

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -68,12 +69,11 @@ def test_more_open_windows_than_a_thread_keeps(rng):
 
 
 def test_the_gil_is_released(rng):
-    x = rng.integers(0, 99, 400_000, np.int16)
-    pervigil.entropy(x)
+    x = rng.integers(0, 99, 20_000, np.int16)
+    count = partial(pervigil.lempel_ziv, x, threads=1, unit="phrases")
+    count()
     order = []
-    worker = threading.Thread(
-        target=lambda: order.append(pervigil.entropy(x, 7, window=600, hop=4, threads=1).size)
-    )
+    worker = threading.Thread(target=lambda: order.append(count(window=1000, hop=2).size))
     interval = sys.getswitchinterval()
     sys.setswitchinterval(100)  # the worker keeps the GIL to its end, unless it lets go itself
     try:
@@ -82,7 +82,7 @@ def test_the_gil_is_released(rng):
         worker.join()
     finally:
         sys.setswitchinterval(interval)
-    assert order == ["main", 99_851]
+    assert order == ["main", 9501]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and setitimer")

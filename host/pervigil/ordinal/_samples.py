@@ -26,6 +26,9 @@ _EXACT = {
 
 def as_samples(x: ArrayLike) -> NDArray[Any]:
     """Return x as an array of real numbers with a last axis."""
+    for method in ("get_data", "microvolts"):  # an MNE object, or a recording's selection
+        if callable(getattr(type(x), method, None)):
+            raise InputError(f"x must be an array, not {type(x).__name__}: pass x.{method}()")
     try:
         array = np.asarray(x)
     except (TypeError, ValueError) as error:
