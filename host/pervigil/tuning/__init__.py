@@ -136,7 +136,7 @@ def tune(
 
     if _detected(recordings, _through_a_file(profiles[0])) != found[0]:
         raise PervigilError("detect does not give what the search expected of the profile")
-    untuned = _detected(recordings, replace(base, channels=tuple((usual or offered)[:8])))
+    untuned = _detected(recordings, replace(base, channels=tuple(usual[:8])))
     return Tuning(
         profile=profiles[0],
         untuned=pool(scored(untuned)),
