@@ -48,7 +48,7 @@ def far():
     """The board's end of a pty, and the path of its port."""
     line, port = os.openpty()
     tty.setraw(port)
-    with open(line, "r+b", buffering=0) as end:
+    with os.fdopen(line, "r+b", buffering=0) as end:
         yield end, os.ttyname(port)
     os.close(port)
 
@@ -110,9 +110,12 @@ def test_an_unplugged_port_fails_goes_away_and_comes_back_under_its_path(far, se
 
 
 def test_the_relay_closes_though_the_board_reads_nothing(far):
-    with FaultyLink(far[1]) as link, serial.Serial(link.port, write_timeout=0.3) as port:
-        with pytest.raises(serial.SerialTimeoutException):
-            port.write(DATA * 10)
+    with (
+        FaultyLink(far[1]) as link,
+        serial.Serial(link.port, write_timeout=0.3) as port,
+        pytest.raises(serial.SerialTimeoutException),
+    ):
+        port.write(DATA * 10)
     assert not Path(link.port).exists()
 
 

@@ -3,6 +3,8 @@
 Opening a port can reset what is behind it, and a greeting means something else to a 3D printer.
 """
 
+from collections.abc import Sequence
+
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
@@ -47,7 +49,7 @@ def _is_micropython(port: ListPortInfo) -> bool:
     return (port.vid, port.pid) in _MICROPYTHON or "micropython" in names
 
 
-def _listed(ports: list[ListPortInfo]) -> str:
+def _listed(ports: Sequence[ListPortInfo]) -> str:
     def line(port: ListPortInfo) -> str:
         name = " ".join(filter(None, (port.manufacturer, port.product or port.description)))
         serial = f", serial {port.serial_number}" if port.serial_number else ""

@@ -1,5 +1,6 @@
 """Lays a board's samples out on the clock, gaps included, in an EDF+ or BDF+ file."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -113,7 +114,7 @@ class Recorder:
         span = self._spans.pop(marker)
         text = _MARKERS[marker]
         if not span.channels.all():
-            text += " " + ",".join(self._labels[i] for i in np.flatnonzero(span.channels))
+            text += " " + ",".join(itertools.compress(self._labels, span.channels))
         self.annotate(span.start / self._rate, (span.stop - span.start) / self._rate, text)
 
     def _take(self, samples: NDArray[np.int32]) -> None:

@@ -182,7 +182,7 @@ class Session:
         self._source = source
 
     def _window_start(self, live: Live, index: int) -> int:
-        """Return a window's first sample. Of the numbers that wrap to `index`, it is the nearest."""
+        """Return the first sample of the nearest window whose number wraps to `index`."""
         hop, lap = live.parameters.hop, records.INDEX_MASK + 1
         laps = round(((self.status.samples - live.origin) / hop - index) / lap)
         return live.origin + (index + max(laps, 0) * lap) * hop
