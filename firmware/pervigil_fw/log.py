@@ -46,11 +46,11 @@ class Log:
 
     def _recover(self) -> None:
         """Catch up with the segments, which are ahead of a journal that was lost or failed."""
-        segments = store.numbers(".log")
+        segments = [number for number in store.numbers(".log") if number < 1 << 20]
         if segments:
             held = min(store.size(f"log/{segments[-1]}.log") // SIZE, PER_SEGMENT)
             end = segments[-1] * PER_SEGMENT + held
-            if self.next < end < 1 << 29:
+            if self.next < end:
                 self.next, self.pending = end, b""
                 self.first = max(self.first, segments[0] * PER_SEGMENT)
                 last = self.read(end - 1, 1)

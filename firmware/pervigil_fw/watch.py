@@ -1,22 +1,18 @@
 """Detects on the board's own source, drives the alarm pin, and tells the log what happened."""
 
-import gc
 from array import array
 
 from micropython import const
-
-from . import setups
-from .detector import Detector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from .clips import Clips
+    from .detector import Detector
     from .live import Tap
     from .log import Log
     from .ring import Source
-    from .setups import Setup
 
 # Kinds of record, and why watching stopped. host/pervigil/device/_log.py names them all.
 _ONSET = const(1)
@@ -34,7 +30,6 @@ _STEADY_S = const(5)  # for which a change of the usable channels must last to b
 _CREDIT = const(20)  # such changes logged in a row; one more is earned every _ALIVE_S
 _STALL_S = const(3)
 _ALARM_S = const(3)  # the shortest alarm
-_SPARE = const(49152)  # heap that stored EEG leaves for a host's requests
 
 
 class Watch:
@@ -52,35 +47,15 @@ class Watch:
         self._log = log
         self._pin = pin
 
-    def start(self, setup: "Setup") -> None:
-        """Begin to detect, or raise ValueError or MemoryError."""
-        values, _, kernel, _ = setup
+    def start(self, detector: "Detector", frames: int, rate: int, window: int, hop: int) -> None:
+        """Begin to feed blocks of `frames` to a detector that calls on_window and on_event."""
         source, log = self.source, self._log
-        rate, channels, self._window, hop = values[0], values[1], values[12], values[13]
-        if (rate, channels) != (source.rate_millihertz, len(source.labels)):
-            raise ValueError("the parameters are for another rate or number of channels")
-        gc.collect()
-        detector = Detector(values, self._on_window, self._on_event, kernel or None)
-        # A block that ends where the windows do adds nothing to the alarm's delay.
-        most = frames = max(1, min(64, source.capacity // 4))
-        while hop % frames or self._window % frames:
-            frames -= 1
-        self._frames = frames = frames if 4 * frames >= most else (most + 1) // 2
-        self._block = array("i", range(frames * channels))
-        self._hop, self._rate, self._all = hop, rate // 1000, (1 << channels) - 1
-        self._steady = _STEADY_S * self._rate // hop + 1
-        gc.collect()
-        spare = gc.mem_free() - _SPARE  # type: ignore[attr-defined]
-        if spare > 24 * channels * self._rate:
-            from .clips import Clips
-
-            self.clips = Clips(log, frames, channels, self._rate, spare)
-        self.nap = 500 * frames // self._rate
+        self._frames, self._rate, self._window, self._hop = frames, rate, window, hop
+        self._block = array("i", range(frames * len(source.labels)))
+        self._all = (1 << len(source.labels)) - 1
+        self._steady = _STEADY_S * rate // hop + 1
+        self.nap = 500 * frames // rate
         self.detector = detector
-        labels = tuple(source.labels)
-        log.describe(
-            setups.pack((values, source.picovolts_per_count, detector.kernel_name, labels))
-        )
         self._begin()
         log.commit(_BATCH if self._sampling else 1)  # before sampling, an erase costs nothing
         if not self._sampling:
@@ -139,7 +114,7 @@ class Watch:
             self.mark()
         if log.dirty:
             log.commit(0 if self._phase else _BATCH)
-        elif clips and not self._phase:
+        if clips and not self._phase:
             clips.write()  # a board that is always behind must get to it too
         return True
 
@@ -173,7 +148,7 @@ class Watch:
         if self._pin:
             self._pin(on)
 
-    def _on_window(self, record: "array[int]") -> None:
+    def on_window(self, record: "array[int]") -> None:
         log = self._log
         self._ahead -= self._hop
         self._index, self._phase, usable = record[0], record[1], record[2]
@@ -192,7 +167,7 @@ class Watch:
         if self.tap:
             self.tap.window(record)
 
-    def _on_event(self, event: "array[int]") -> None:
+    def on_event(self, event: "array[int]") -> None:
         log, index = self._log, self._index
         self.seizure = event[0] == _ONSET
         if self.seizure:

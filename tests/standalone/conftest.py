@@ -1,0 +1,1 @@
+collect_ignore = ["guest"]  # it runs on MicroPython

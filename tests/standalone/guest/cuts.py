@@ -1,0 +1,156 @@
+"""Cuts the power at every byte of a write, and boots again. Runs on MicroPython."""
+
+# ruff: noqa: PTH123, RUF005, SIM115 - MicroPython has no pathlib, and no * in a display
+
+import os
+
+from world import VALUES, Board, files, restore
+
+from pervigil_fw import app, detector, log, startup, store
+
+OLD, NEW = VALUES[:-1] + (5,), VALUES[:-1] + (6,)
+# Thousands of boots would spend their time on compiling, and on the EEG buffer.
+app._forget = len
+startup._SPARE = 1 << 29
+kernels = detector.kernels()
+detector.kernels = lambda: kernels
+
+
+class PowerCut(BaseException):
+    pass
+
+
+class Files:
+    """A file system that promises nothing: each byte is there as soon as it is written."""
+
+    left = cut = None
+
+    def __init__(self):
+        store.open = self.open
+
+    def open(self, name, mode):
+        self.file = open(name, mode)
+        return self.file if mode == "rb" else self
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.file.close()
+
+    def seek(self, offset):
+        self.file.seek(offset)
+
+    def write(self, data):
+        if self.left is not None:
+            if self.left < len(data):
+                self.file.write(data[: self.left])
+                raise PowerCut
+            self.left -= len(data)
+        return self.file.write(data)
+
+    def save(self):
+        self.saved = files()
+
+    def rewind(self):
+        restore(self.saved)
+
+    def power_on(self):
+        self.left = None
+
+
+class LittleFs:
+    """NOR flash under the real littlefs. An erase can be cut half-way too."""
+
+    left = cut = None
+
+    def __init__(self):
+        self.data = bytearray(b"\xff" * 4096 * 12)
+        os.VfsLfs2.mkfs(self, progsize=256)
+        self.mounted = False
+        self.power_on()
+        store.FOLDER = "/pico/" + store.FOLDER
+
+    def readblocks(self, block, buf, offset=0):
+        at = block * 4096 + offset
+        buf[:] = memoryview(self.data)[at : at + len(buf)]
+
+    def writeblocks(self, block, buf, offset=0):
+        self._put(block * 4096 + offset, buf, len(buf))
+
+    def ioctl(self, op, block):
+        if op == 6:
+            self._put(block * 4096, b"\xff" * 4096, 4)
+        return {4: len(self.data) // 4096, 5: 4096}.get(op, 0)
+
+    def _put(self, at, data, cost):
+        # An exception must not pass through littlefs, so it runs on, and the rest is undone.
+        if self.left is not None and not self.cut:
+            if self.left < cost:
+                count = self.left * len(data) // cost
+                self.cut = bytearray(self.data)
+                self.cut[at : at + count] = data[:count]
+            self.left -= cost
+        self.data[at : at + len(data)] = data
+
+    def save(self):
+        self.saved = bytes(self.data)
+
+    def rewind(self):
+        self.data[:] = self.saved
+        self.power_on()
+
+    def power_on(self):
+        self.data, self.left, self.cut = self.cut or self.data, None, None
+        if self.mounted:
+            os.umount("/pico")
+        os.mount(os.VfsLfs2(self, progsize=256), "/pico")
+        self.mounted = True
+
+
+def append(board):
+    """Log two records. The second moves the pending ones, across the end of a segment."""
+    for kind in (1, 2):
+        board.app.log.add(kind, 259, 7, 0)
+        board.app.log.commit(2)
+
+
+def configure(board):
+    assert board.configure(NEW)[0]
+
+
+def run(flash, action):
+    """Print how many cuts there were, and the different outcomes."""
+    flash = flash()
+    log.PER_SEGMENT = 8
+    board = Board()
+    board.configure(OLD)
+    board.app.log.add(1)
+    board.app.log.add(2)
+    board.app.log.commit()
+    flash.save()
+    cuts, outcomes = 0, set()
+    while True:
+        flash.rewind()
+        board = Board()
+        board.app.log.add(6)
+        board.app.log.commit()
+        before = board.records()
+        flash.left = cuts
+        try:
+            action(board)
+            done = not flash.cut
+        except PowerCut:
+            done = False
+        flash.power_on()
+        board = Board()
+        after = board.records()
+        assert board.app.watch.watching, cuts
+        assert not board.app.fault, (cuts, board.app.fault)
+        assert after[: len(before)] == before, cuts
+        assert len(after) == board.app.log.next, cuts  # no hole
+        outcomes.add((len(after) - len(before) - 1, board.app.setup[0][-1]))
+        if done:
+            print((cuts, len(before), sorted(outcomes)))
+            return
+        cuts += 1

@@ -1,0 +1,40 @@
+"""The standalone firmware on real MicroPython, with a stand-in for the world around it."""
+
+import ast
+import json
+import re
+
+import pytest
+
+from standalone.wear import GUEST, in_world
+
+CASES = re.findall(r"^def (case_\w+)", (GUEST / "cases.py").read_text("utf-8"), re.MULTILINE)
+
+
+@pytest.mark.parametrize("kind", ["ulab", "viper"])
+def test_every_case_passes(kind):
+    reports = dict(map(json.loads, in_world(kind, "import cases; cases.run()").splitlines()))
+    assert sorted(reports) == sorted(CASES)
+    assert not "".join(reports.values()), "\n".join(filter(None, reports.values()))
+
+
+FLASHES = [("ulab", "Files"), ("viper", "Files"), ("viper", "LittleFs")]
+
+
+def cut_everywhere(kind, flash, action):
+    return ast.literal_eval(in_world(kind, f"import cuts; cuts.run(cuts.{flash}, cuts.{action})"))
+
+
+@pytest.mark.parametrize(("kind", "flash"), FLASHES)
+def test_a_cut_at_any_byte_of_an_append_keeps_every_earlier_record(kind, flash):
+    cuts, earlier, outcomes = cut_everywhere(kind, flash, "append")
+    assert cuts > 300
+    assert earlier == 7
+    assert outcomes == [(0, 5), (1, 5), (2, 5)]  # records added, and the settings
+
+
+@pytest.mark.parametrize(("kind", "flash"), FLASHES)
+def test_a_cut_at_any_byte_of_a_settings_write_leaves_the_old_or_the_new(kind, flash):
+    cuts, _, outcomes = cut_everywhere(kind, flash, "configure")
+    assert cuts > 300
+    assert outcomes == [(0, 5), (1, 5), (1, 6), (2, 6)]

@@ -1,0 +1,46 @@
+"""Synthetic EEG, and ways to run the firmware on it."""
+
+import json
+import time
+from pathlib import Path
+
+from pervigil.parameters import design, to_counts
+from pervigil.profile import load_profile
+from pervigil.recordings.memory import ArrayRecording
+from pervigil_sim import run_script
+from pervigil_sim.synthetic import synthesize
+
+RATE = 250
+GUEST = Path(__file__).with_name("guest")
+DEFAULTS = design(load_profile(), RATE, 2)
+
+
+def recording(seconds=60, seizures=((20, 8),), channels=2):
+    eeg = synthesize(seconds, rate=RATE, channels=channels, seizures=list(seizures), dropouts=0)
+    return ArrayRecording("synthetic EEG", eeg.microvolts, RATE, eeg.labels)
+
+
+def in_world(kind, source):
+    """Run MicroPython beside the modules in guest/."""
+    files = {path.name: path.read_bytes() for path in GUEST.glob("*.py")}
+    files["given.json"] = json.dumps({"values": DEFAULTS}).encode()
+    files["eeg"] = to_counts(recording().select().microvolts()).astype("<i4").tobytes()
+    return run_script(kind, source, files=files, timeout=300)
+
+
+def until(device, condition, seconds=200):
+    """Return the first status that meets the condition."""
+    deadline = time.monotonic() + seconds
+    while not condition(status := device.status()):
+        assert time.monotonic() < deadline, status
+        time.sleep(0.02)
+    return status
+
+
+def played(device, source):
+    return until(device, lambda status: status.samples >= source.duration * status.source.rate - 31)
+
+
+def rows(path):
+    head, *lines = (line.split("\t") for line in Path(path).read_text("utf-8").splitlines())
+    return [dict(zip(head, line, strict=True)) for line in lines]
