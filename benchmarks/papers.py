@@ -286,8 +286,8 @@ def _diaz(runs: Runs) -> list[str]:
         _prose("""The paper's 20 controls and two patients are not public. Our controls are ten
         adults, a minute each, on other equipment than the patients'. One patient is a child, asleep
         for half the recording. Age, state and equipment all move a point, so these runs show the
-        method at work and say nothing about epilepsy. Distances are Mahalanobis distances, in the controls'
-        standard deviations."""),
+        method at work and say nothing about epilepsy. Distances are Mahalanobis distances,
+        in the controls' standard deviations."""),
         runs.commands(),
         _compared(
             (
@@ -315,6 +315,8 @@ def _diaz(runs: Runs) -> list[str]:
                 None,
             ),
         ),
+        _prose("""The child's stretches with a seizure all overlap hyperventilation, which moves the
+        point as well."""),
     ]
 
 

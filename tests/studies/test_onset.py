@@ -37,3 +37,11 @@ def test_rises_and_falls_are_averaged_apart(edf, study, table, out):
     assert float(at["rise", "3"]["mean"]) > float(at["rise", "-3"]["mean"])
     assert (at["fall", "3"]["seizures"], at["rise", "3"]["sd"]) == ("2", "")
     assert {path.stem for path in out.glob("*.png")} == {"classes", "surface", "trends_1"}
+
+
+def test_a_channel_that_dies_at_the_onset_makes_no_change(eeg, entry):
+    samples = np.vstack([eeg(channels=1, seizures=()), np.random.default_rng(1).normal(size=26000)])
+    samples[1, 200 * 60 :] = 0
+    settings = Onset(resample=200, orders=(3,))
+    (seizure,) = analysis.analyse(entry(samples, seizures=[(60, 75)]), settings)
+    assert seizure.during == pytest.approx(seizure.before, abs=0.03)

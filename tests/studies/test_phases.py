@@ -83,7 +83,7 @@ def test_the_command_maps_the_channels_that_have_a_position(edf, study, out, tab
     status, _, stderr = study("phases", edf(labels=labels))
     assert status == 0
     assert [line for line in stderr.splitlines() if "paper" not in line] == [
-        r"pervigil: warning: no scalp position, as these are no 10-20 names: =$\oops$"
+        r"pervigil: warning: no scalp position (not a 10-20 name, or across the head): =$\oops$"
     ]
     assert {path.stem for path in out.glob("*.png")} == {"means", "boxes", "scalp_pe", "scalp_f"}
     assert table("anova")[5]["channel"] == r"'=$\oops$"

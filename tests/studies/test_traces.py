@@ -64,3 +64,4 @@ def test_positions_are_seen_from_above_with_the_nose_up():
     assert scalp.position("T3") == pytest.approx([-0.85, 0], abs=0.01)
     assert scalp.position("Fz-Cz") == pytest.approx([0, 0.21], abs=0.01)
     assert scalp.position("F3-depth") is None
+    assert scalp.position("FT9-FT10") is None

@@ -156,4 +156,5 @@ def _has(entry: Entry, label: str) -> bool:
 
 def safe_name(text: str) -> str:
     """Return text as part of a file name."""
-    return re.sub(r"[^\w.-]+", "_", text).strip("._-")[-60:] or "recording"
+    name = re.sub(r"[^\w.-]+", "_", text).strip("._-") or "recording"
+    return name if len(name) <= 56 else f"{name[:27]}..{name[-27:]}"

@@ -20,6 +20,7 @@ _REGION_OF = (
     ("parietal", r"p(\d+h?|z)"),
 )
 _RING = 0.85  # Fpz, T7 and Oz lie this far out on a head of radius 1
+_WIDEST = 1.3  # a channel across the head, as FT9-FT10 is, does not record from its middle
 
 
 def electrodes(label: str) -> list[str]:
@@ -42,7 +43,8 @@ def position(label: str) -> Floats | None:
     names, places = electrodes(label), _places()
     if not names or not all(name in places for name in names):
         return None
-    return np.asarray(np.mean([places[name] for name in names], axis=0))
+    ends = np.array([places[name] for name in names])
+    return np.asarray(ends.mean(axis=0)) if np.hypot(*np.ptp(ends, axis=0)) < _WIDEST else None
 
 
 @functools.cache

@@ -59,11 +59,12 @@ def run(entries: Sequence[Entry], settings: Map) -> Findings:
     found.figures["distance"] = partial(figures.distances, visits, groups)
     for name, channels in visits.items():
         if any(len(own.starts) > 1 for own in channels.values()):
+            drawn = {label: x for label, x in groups.items() if len(channels[label].starts)}
             found.figures[f"{name}_sliding"] = partial(
-                figures.sliding, name, channels, groups, seconds
+                figures.sliding, name, channels, drawn, seconds
             )
             found.figures[f"{name}_sliding_map"] = partial(
-                figures.sliding_map, name, channels, groups, seconds
+                figures.sliding_map, name, channels, drawn, seconds
             )
     found.summary += [
         f"{len(people)} controls. Stretches of {seconds:.4g} s ({origin}).",
@@ -76,7 +77,7 @@ def run(entries: Sequence[Entry], settings: Map) -> Findings:
 
 def _measured(entry: Entry, settings: Map, length: int) -> dict[str, Stretches]:
     channels = dict(zip(entry.labels, analysis.stretches(entry, settings, length), strict=True))
-    if empty := [label for label, own in channels.items() if not len(own.starts)]:
+    if empty := [x for x, own in channels.items() if not len(own.starts) and entry.unusable[x] < 1]:
         where = "any channel" if len(empty) == len(channels) else ", ".join(empty)
         seconds = length / settings.resample
         caution(

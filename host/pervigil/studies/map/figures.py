@@ -37,9 +37,10 @@ def distances(visits: Visits, groups: Mapping[str, Controls]) -> Figure:
     plain, scaled = figure.subplots(2, sharex=True)
     places = np.arange(len(groups))
     for i, (name, channels) in enumerate(visits.items()):
+        shift = 0.7 * ((i + 0.5) / len(visits) - 0.5)
         for axes, measure in ((plain, Controls.distance), (scaled, Controls.mahalanobis)):
             values = [measure(group, channels[label].point) for label, group in groups.items()]
-            _visit(axes, i, len(visits), name, places, np.array(values))
+            _visit(axes, i, len(visits), name, places + shift, np.array(values))
     limits = [group.radius(0.95) for group in groups.values()]
     scaled.hlines(limits, places - 0.5, places + 0.5, BLUE, "dashed", label="95% of new controls")
     plain.set(ylabel="Distance (normalised units)", ylim=(0, 1.1 * plain.get_ylim()[1]))

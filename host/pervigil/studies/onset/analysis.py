@@ -66,14 +66,18 @@ def analyse(entry: Entry, settings: Onset) -> Iterator[Seizure]:
     for i, (onset, end) in enumerate(entry.spans):
         own = values[i]
         own[..., overlapping(onset + first, onset + last, np.delete(entry.spans, i, 0))] = np.nan
-        trend = mean(own, 0)
-        known = ~np.isnan(trend[0])
-        before, after = known & (last < 1e-6), known & (first > -1e-6)
+        before, after = last < 1e-6, first > -1e-6
         during = after & (last < end - onset + 1e-6)
+        # A channel that is usable on one side only would pass its own level off as a change.
+        paired = ~np.isnan(mean(own[:, 0, before], 1) + mean(own[:, 0, during], 1))
+        if paired.any():
+            own[~paired] = np.nan
+        trend = mean(own, 0)
+        before &= ~np.isnan(trend[0])
         baseline = settings.window * (1 + (before.sum() - 1) * (1 - settings.overlap))
         if not before.any() or baseline < _LEAST_BASELINE_S:
             lack = f"{_LEAST_BASELINE_S:g} s of usable signal before it"
-        elif not during.any():
+        elif not paired.any():
             lack = f"a usable window of {settings.window:g} s inside it"
         else:
             means = (mean(trend[:, part], 1) for part in (before, during, after))

@@ -110,7 +110,7 @@ def _anova_row(label: str, test: Anova) -> Row:
 def _add_maps(found: Findings, tests: dict[str, Anova]) -> None:
     positions = {label: scalp.position(label) for label in tests}
     if unknown := [label for label, position in positions.items() if position is None]:
-        caution(f"no scalp position, as these are no 10-20 names: {', '.join(unknown)}")
+        caution(f"no scalp position (not a 10-20 name, or across the head): {', '.join(unknown)}")
     # T7-P7 and P7-T7 lie at one place, where a map can hold one value.
     places: dict[tuple[float, ...], list[str]] = {}
     for label, position in positions.items():

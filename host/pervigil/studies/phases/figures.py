@@ -14,6 +14,7 @@ from pervigil.studies.traces import Floats, spread
 
 _PE = "PE (nats)"
 _MOST_NAMES = 32
+_WHOLE_HEAD = 16  # channels
 _HEAD = 0.1  # MNE draws a head in metres
 
 
@@ -61,9 +62,10 @@ def scalp_f(points: Floats, values: Floats, names: Sequence[str]) -> Figure:
 
 
 def _scalp(axes: Axes, points: Floats, values: Floats, limits: tuple[float, float]) -> Any:
-    # A few electrodes say nothing about the rest of the head.
-    reach = "head" if len(points) >= 16 else "local"
     options = {"cmap": "viridis", "contours": 0, "sensors": "k.", "res": 200, "show": False}
-    return plot_topomap(
-        values, _HEAD * points, axes=axes, sphere=_HEAD, vlim=limits, extrapolate=reach, **options
-    )[0]
+    if len(points) >= _WHOLE_HEAD:
+        options |= {"extrapolate": "head"}
+    else:
+        # A few electrodes say nothing about the rest of the head, and a cubic would invent peaks.
+        options |= {"extrapolate": "local", "image_interp": "linear"}
+    return plot_topomap(values, _HEAD * points, axes=axes, sphere=_HEAD, vlim=limits, **options)[0]

@@ -30,7 +30,12 @@ def profiles(patient: Patient, hop: float) -> Figure:
     ictal = patient.state == ICTAL
     for onset in time[ictal & ~np.append(False, ictal[:-1])]:
         axes.axvline(
-            onset, color=VERMILION, linestyle="--", zorder=0, lw=0.9, label="seizure onset"
+            onset,
+            color=VERMILION,
+            linestyle="--",
+            zorder=0,
+            lw=0.9,
+            label="a seizure's first window",
         )
     for join in time[1:][np.diff(patient.recording) > 0]:
         axes.axvline(join, color=BLUE, linestyle=":", label="next recording")
