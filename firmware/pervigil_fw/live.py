@@ -52,7 +52,7 @@ def report(app: "App", payload: bytes) -> bytes:
     if not samples:
         tap.blocks.clear()
     log = app.log
-    reply = wire.integers(wire.TAG_STATUS, log.boot, log.setup, *watch.origin)
+    reply = wire.integers(wire.TAG_RUN, log.boot, log.setup, *watch.origin)
     room = wire.MAX_PAYLOAD - 2
     # An event must not come ahead of its window.
     for queue in (tap.windows, tap.events):

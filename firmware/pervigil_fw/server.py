@@ -111,5 +111,5 @@ class Server:
             (log.seizures - log.freed_seizures) & 0xFFFF, log.first - log.freed, log.failures,
             app.watchdog_ms,
         )  # fmt: skip
-        reply += wire.integers(wire.TAG_STATUS, *(own + stored))
+        reply += wire.integers(wire.TAG_STATE, *(own + stored))
         return reply + wire.field(wire.TAG_REASON, app.fault[:120].encode()[:255])

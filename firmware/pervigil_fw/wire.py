@@ -63,13 +63,14 @@ TAG_EVENT = 14
 TAG_STORE = 15
 TAG_LABEL = 16
 TAG_SOURCE = 17
-TAG_STATUS = 18
+TAG_STATE = 18
 TAG_POSITION = 19
 TAG_DATA = 20
 TAG_MORE = 21
 TAG_NAME = 22
 TAG_LOG = 23
 TAG_EEG = 24
+TAG_RUN = 25
 
 # The board's clock counts seconds from 2020-01-01 UTC, which stay a small integer until 2054.
 EPOCH = 1577836800

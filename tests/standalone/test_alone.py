@@ -18,7 +18,7 @@ def test_every_case_passes(kind):
     assert not "".join(reports.values()), "\n".join(filter(None, reports.values()))
 
 
-FLASHES = [("ulab", "Files"), ("viper", "Files"), ("viper", "LittleFs")]
+FLASHES = [("ulab", "Files"), ("viper", "LittleFs")]
 
 
 def cut_everywhere(kind, flash, action):

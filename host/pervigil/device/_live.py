@@ -53,7 +53,7 @@ class LiveReader:
         head: tuple[int, ...] = ()
         for _ in range(_MOST_REQUESTS):
             part = self._ask(wire.LIVE, bytes((samples,)))
-            now = integers(dict(part).get(wire.TAG_STATUS, b""), 4)
+            now = integers(dict(part).get(wire.TAG_RUN, b""), 4)
             # A detector that has started again counts its windows from another origin.
             reply, head = (reply if now == head else []) + part, now
             if wire.TAG_MORE not in dict(part):

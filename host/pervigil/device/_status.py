@@ -83,7 +83,7 @@ def parse_status(reply: Fields) -> Status:
     if wire.TAG_SOURCE in found:
         rate, scale = integers(found[wire.TAG_SOURCE], 2)
         source = Source(rate / 1000, labels(reply), microvolts(scale))
-    values = integers(found.get(wire.TAG_STATUS, b""), 16)
+    values = integers(found.get(wire.TAG_STATE, b""), 16)
     watching, alarm, overruns, bad_frames, lead_off, kept, boot, laps, rest = values[:9]
     uptime, epoch, records, seizures, dropped, failures, watchdog = values[9:]
     return Status(

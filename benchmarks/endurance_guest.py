@@ -1,0 +1,152 @@
+"""The MicroPython side of benchmarks/endurance.py: a clock, a converter and a flash chip."""
+
+import gc
+import io
+import os
+import struct
+import sys
+from array import array
+from binascii import crc32
+
+_WRAP = 1 << 30  # of a board's ticks
+_BLOCK = 4096
+_BLOCKS = 352  # a Pico's file system
+
+
+class World:
+    """Simulated time, in the place of the module `time`. The converter interrupts as it passes."""
+
+    def __init__(self, period_us: int) -> None:
+        self.now = self.conversions = 0
+        self.period = self.next = period_us
+        self.interrupt = None
+
+    def ticks_us(self) -> int:
+        return self.now % _WRAP
+
+    def ticks_ms(self) -> int:
+        return self.now // 1000 % _WRAP
+
+    def ticks_add(self, ticks: int, delta: int) -> int:
+        return (ticks + delta) % _WRAP
+
+    def ticks_diff(self, a: int, b: int) -> int:
+        return (a - b + _WRAP // 2) % _WRAP - _WRAP // 2
+
+    def spend(self, micros: int, masked: bool = False) -> None:
+        """Let time pass. While interrupts are masked, only the last of them is remembered."""
+        end = self.now + micros
+        interrupt = self.interrupt
+        while interrupt and self.next <= end:
+            due = self.next
+            self.next += self.period
+            self.conversions += 1
+            self.now = end if masked else due
+            interrupt(not masked or self.next > end)
+        self.now = end
+
+
+class Flash:
+    """A block device that takes time, and counts the erases of each block."""
+
+    def __init__(self, world: World, program_us: int, erase_us: int, masked: bool) -> None:
+        self.erases = array("i", [0] * _BLOCKS)
+        self._data = memoryview(bytearray(_BLOCK * _BLOCKS))
+        self._world, self._costs, self._masked = world, (program_us, erase_us), masked
+
+    def readblocks(self, block: int, buf: bytearray, offset: int = 0) -> None:
+        at = block * _BLOCK + offset
+        buf[:] = self._data[at : at + len(buf)]
+
+    def writeblocks(self, block: int, buf: bytearray, offset: int = 0) -> None:
+        at = block * _BLOCK + offset
+        self._data[at : at + len(buf)] = buf
+        self._world.spend(self._costs[0] * len(buf) // 256, self._masked)
+
+    def ioctl(self, operation: int, block: int) -> int:
+        if operation == 6:
+            self.erases[block] += 1
+            self._data[block * _BLOCK : (block + 1) * _BLOCK] = b"\xff" * _BLOCK
+            self._world.spend(self._costs[1], self._masked)
+        return {4: _BLOCKS, 5: _BLOCK}.get(operation, 0)
+
+
+class _Nobody:
+    def readinto(self, _buffer: bytearray) -> int:
+        return 0
+
+
+def run(values: "tuple[int, ...]", hours: int, costs: "tuple[int, ...]", masked: bool) -> None:
+    """Let the firmware watch the file `frames` round and round, and print what happened."""
+    block_us, program_us, erase_us = costs
+    world = sys.modules["time"] = World(1_000_000_000 // values[0])
+    from pervigil_fw import app, log, ring, store
+
+    with open("frames", "rb") as file:  # noqa: PTH123
+        tape = io.BytesIO(file.read())
+
+    class Converter(ring.Source):
+        def _begin(self) -> None:
+            self._frame = bytearray(9)
+            world.next = world.now + world.period
+            world.interrupt = self._convert
+
+        def _convert(self, served: bool) -> None:
+            if not tape.readinto(self._frame):
+                tape.seek(0)
+                tape.readinto(self._frame)
+            if served:
+                self._put()
+
+    class Board:
+        ALARM_PIN, WATCHDOG_MS, DEFAULTS = None, 0, values
+
+        @staticmethod
+        def open_source() -> Converter:
+            return Converter(("A", "B"), ("A", "B"), world.period)
+
+    class Tap:
+        """Sums up every window, where the firmware would keep it for a host."""
+
+        crc = windows = 0
+
+        def window(self, record: "array[int]") -> None:
+            self.crc = crc32(record, self.crc)
+            self.windows += 1
+
+        def block(self, *_: object) -> None:
+            world.spend(block_us)
+
+        def event(self, _record: "array[int]") -> None:
+            pass
+
+    flash = Flash(world, program_us, erase_us, masked)
+    os.VfsLfs2.mkfs(flash, progsize=256)
+    os.mount(os.VfsLfs2(flash, progsize=256), "/flash")
+    store.FOLDER = "/flash/" + store.FOLDER
+    sys.modules["pervigil_board"] = Board
+    board = app.App(_Nobody())
+    watch, held = board.watch, board.log
+    tap = watch.tap = Tap()
+    heap, fullest = array("i", [0] * hours), 0
+    for hour in range(hours):
+        while world.conversions < (hour + 1) * 3600 * values[0] // 1000:
+            fullest = max(fullest, watch.source.available())
+            if not board.poll():
+                world.spend(1000 * board.nap)
+        gc.collect()
+        heap[hour] = gc.mem_alloc()
+    while board.poll():
+        pass
+    source = watch.source
+    found = {"heap": list(heap), "crc": tap.crc, "windows": tap.windows, "fault": board.fault}
+    found |= {"converted": world.conversions, "taken": (held.laps << 24) + held.sample}
+    found |= {"waiting": source.available(), "lost": source.overruns + source.bad_frames}
+    found |= {"fullest": fullest, "capacity": source.capacity, "blind": held.blind}
+    found |= {"erases": sum(flash.erases), "worst": max(flash.erases), "failures": held.failures}
+    held.commit(1)
+    stored = [held.read(number, 1) for number in range(held.next)]
+    fields = [struct.unpack_from(log.RECORD, record) for record in stored if store.sound(record)]
+    found["alarms"] = [(field[3] << 24) + field[8] for field in fields if field[1] == 1]
+    found["records"], found["clips"] = len(fields), len(store.numbers(".eeg"))
+    print(found)
