@@ -66,13 +66,13 @@ class App:
 
     def poll(self) -> bool:
         """Do one bounded step. Return whether there was any work."""
-        seconds = ticks_diff(ticks_ms(), self._tick) // 1000
-        if seconds > 0:
-            self._tick = ticks_add(self._tick, 1000 * seconds)
-            self.log.uptime += seconds
-            self._each_second()
         worked = False
         try:
+            seconds = ticks_diff(ticks_ms(), self._tick) // 1000
+            if seconds > 0:
+                self._tick = ticks_add(self._tick, 1000 * seconds)
+                self.log.uptime += seconds
+                self._each_second()
             if self.watchdog:
                 self.watchdog.feed()
             elif self.watchdog_ms:

@@ -109,7 +109,7 @@ class Watch:
         self._ahead += frames
         detector.feed(block, 0, frames)
         self._quiet += frames
-        if self._quiet >= _ALIVE_S * self._rate and not self._phase:
+        if self._quiet >= _ALIVE_S * self._rate:
             self._credit = min(self._credit + 1, _CREDIT)
             self.mark()
         if log.dirty:
@@ -172,6 +172,7 @@ class Watch:
         self.seizure = event[0] == _ONSET
         if self.seizure:
             self._ring(True)
+            self._quiet = 0  # only a very long seizure is disturbed by a write
         first, last = (index - event[2]) & _INDEX_MASK, (index - event[4]) & _INDEX_MASK
         log.add(event[0], event[1] << 8 | event[5], first, last, self._ahead)
         if self.seizure and self.clips:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pervigil.errors import InputError
+from pervigil.output import printable
 from pervigil_fw import setups, store
 from pervigil_sim.pico import TAPE_BYTES
 
@@ -81,7 +82,9 @@ def prepare(
         defaults=tuple(defaults),
         player="TapePlayer" if pico else "FilePlayer",
         rate=rate,
-        labels=tuple(label.encode()[:32].decode(errors="ignore") for label in chosen.labels),
+        labels=tuple(
+            printable(label).encode()[:32].decode(errors="ignore") for label in chosen.labels
+        ),
         scale=round(MICROVOLTS_PER_COUNT * 1e6),
         path="/dev/counts" if kind == "ulab" else str(folder / "counts"),
         frames=frames,

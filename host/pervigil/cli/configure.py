@@ -4,6 +4,7 @@ import argparse
 import contextlib
 from typing import TYPE_CHECKING
 
+from pervigil.cli.options import note
 from pervigil.cli.ports import add_kernel_option, add_port_options, connect
 from pervigil.errors import InputError
 from pervigil.output import printable
@@ -66,6 +67,8 @@ def run(args: argparse.Namespace) -> int:
         settings = device.configure(parameters, args.kernel, store=True, labels=labels)
         with contextlib.suppress(InputError):  # this computer's date may be one that it cannot hold
             device.set_clock()
+        if fault := device.status().fault:
+            note(f"The board reports: {fault}")
     print(
         printable(
             f"The board holds profile {profile.name} for {channels} "
