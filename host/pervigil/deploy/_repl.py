@@ -17,8 +17,8 @@ from mpremote.transport_serial import SerialTransport
 
 from pervigil.device import DeviceError, NoDeviceError
 
-_KNOCKS = 3
-_KNOCK_SECONDS = 2
+_KNOCKS = 2
+_KNOCK_SECONDS = 1.5
 _PATIENCE = 60
 _CHUNK = 768
 
@@ -86,9 +86,10 @@ class Repl:
                 contextlib.suppress(TransportError, serial.SerialTimeoutException),
                 contextlib.redirect_stdout(io.StringIO()),
             ):
-                # A program that reads ahead would swallow what mpremote sends after its Ctrl-C.
+                # mpremote does not wait after its Ctrl-C. Firmware that reads ahead would swallow
+                # what follows, and another Ctrl-C would cut short the closing of its log.
                 self.port.write(b"\r\x03")
-                time.sleep(0.1)
+                self._transport.read_until(1, b">>> ", timeout_overall=2 * _KNOCK_SECONDS)
                 self._transport.enter_raw_repl(soft_reset=False, timeout_overall=_KNOCK_SECONDS)
                 break
         else:
