@@ -6,12 +6,14 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import pervigil
+from pervigil.detection import Job
 
 DAY = 86400
 MONTAGES = ("F3-C3,F4-C4", "FP1-F7,F7-T7,F3-C3,C3-P3,F4-C4,C4-P4,FP2-F8,F8-T8")
@@ -79,6 +81,18 @@ def check_equal(path: Path) -> None:
         np.testing.assert_array_equal(one.per_channel("entropy"), other.per_channel("entropy"))
 
 
+def share_of_reading(path: Path) -> float:
+    """Return the part of `detect`'s CPU time that goes into reading and scaling the samples."""
+    job = Job(pervigil.read(path), pervigil.Profile(), MONTAGES[0])
+    seconds = []
+    for steps in (job.blocks(), job.run()):
+        began = time.process_time()
+        for _ in steps:
+            pass
+        seconds.append(time.process_time() - began)
+    return seconds[0] / seconds[1]
+
+
 def measure(*arguments: str | Path) -> Run:
     """Run Python with these arguments."""
     command = [sys.executable, "-c", METER, sys.executable, *map(str, arguments)]
@@ -112,6 +126,7 @@ def section(data: Path) -> str:
         check_equal(short)
         day = write_long_edf(data, Path(folder) / "day.edf", DAY)
         gigabytes = day.stat().st_size / 1e9
+        reading = share_of_reading(day)
         cases = [(short, MONTAGES[0]), *((day, channels) for channels in MONTAGES)]
         tenth, two, eight = (compare(*case) for case in cases)
     titles = ("2.4 h, 2 channels", "24 h, 2 channels", "24 h, 8 channels")
@@ -140,6 +155,8 @@ includes them. Times are the best of {ROUNDS}.
 The targets are a ratio of 1.5 or less and under 300 MB. Ten times the length takes \
 {two["call"] / tenth["call"]:.1f} times
 as long as a call, and {two["command"] / tenth["command"]:.1f} times as a command.
+Reading is {reading:.0%} of `detect`'s CPU time, and the detector the rest. MNE also pays for the
+memory that it fills, so the ratio depends on the file's length and on the machine.
 """
 
 
