@@ -35,7 +35,9 @@ include "_windows.pxi"
 include "_threads.pxi"
 
 cdef enum:  # amounts of work are in patterns counted
-    TURN = 1 << 16
+    TASK = 1 << 16
+    TURN = 1 << 19
+    SIGNAL_CHECK = 1 << 25  # tens of milliseconds
     WORTH_A_THREAD = 1 << 18
     MOST_KEPT = 1 << 22  # counts that a thread keeps for its open windows
     LARGEST_TABLE = 1 << 22
@@ -87,10 +89,6 @@ cdef void* zeros(list owner, Py_ssize_t size) except NULL:
     return <char*>block.memory + LINE - <uintptr_t>block.memory % LINE
 
 
-cdef Py_ssize_t ceil_div(Py_ssize_t a, Py_ssize_t b) noexcept:
-    return (a + b - 1) // b
-
-
 cdef int tabulate(Plan* p, list owner) except -1:
     """Work out each count's terms once, if the windows would need more terms than that."""
     cdef Py_ssize_t lanes = 1 if p.n_measures == 1 else PV_LANES
@@ -131,7 +129,7 @@ cdef int equip(Scratch* s, const Plan* p, list owner) except -1:
 
 
 cdef int execute(Plan p, Product product, out, Py_ssize_t threads) except -1:
-    """Cut the work into tasks of about one turn each, and fill `out`."""
+    """Cut the work into tasks, and fill `out`."""
     if p.rows == 0:
         return 0
     p.product = product
@@ -143,7 +141,7 @@ cdef int execute(Plan p, Product product, out, Py_ssize_t threads) except -1:
     else:
         cost = p.hop + p.span * (32 if product == PHRASES else 2 + p.n_measures)
     threads = max(1, min(threads, p.rows * (p.windows * cost + p.span) // WORTH_A_THREAD))
-    p.run = max(1, TURN // cost)
+    p.run = max(1, TASK // cost)
     if p.sliding:  # a task counts its first window from nothing, so it should do many more
         p.run = max(p.run, min(8 * p.span // cost, ceil_div(p.rows * p.windows, threads)))
         if ceil_div(p.span, p.hop) * p.bins > MOST_KEPT:
@@ -158,18 +156,19 @@ cdef int execute(Plan p, Product product, out, Py_ssize_t threads) except -1:
     q.plan = &p
     q.per_row = ceil_div(p.windows, p.run)
     q.per_turn = max(1, TURN // (p.run * cost + p.span))
+    q.per_check = max(1, SIGNAL_CHECK // (p.run * cost + p.span))
     q.tasks = p.rows * q.per_row
     q.taken = 0
     q.nan = False
 
-    threads = min(threads, q.tasks)
+    q.threads = threads = min(threads, q.tasks)
     cdef list owner = []
     cdef Worker* workers = <Worker*>zeros(owner, threads * sizeof(Worker))
     cdef Py_ssize_t i
     for i in range(threads):
         workers[i].queue = &q
         equip(&workers[i].scratch, &p, owner)
-    run_workers(&q, workers, threads)
+    run_workers(&q, workers)
     if q.nan:
         raise FloatingPointError("NaN has no rank")
     return 0
@@ -221,7 +220,7 @@ cdef class Patterns:
     def codes(self):
         """Return the code of every pattern, as (rows, patterns)."""
         out = np.empty((self.plan.rows, self.plan.patterns), np.int32)
-        execute(in_pieces(self.plan, TURN), CODES, out, self.threads)
+        execute(in_pieces(self.plan, TASK), CODES, out, self.threads)
         return out
 
     def counts(self):
@@ -236,7 +235,7 @@ cdef class Patterns:
 
     cdef Py_ssize_t piece(self) noexcept:
         """Return the size of the pieces in which to count a long, whole row, or 0."""
-        cdef Py_ssize_t size = max(2 * TURN, 64 * self.plan.bins)
+        cdef Py_ssize_t size = max(2 * TASK, 64 * self.plan.bins)
         return size if self.plan.span == self.plan.patterns and self.plan.span > 2 * size else 0
 
     def entropies(self, alphas, bint tsallis, str unit, double[:, :, ::1] out not None):

@@ -12,13 +12,13 @@ cdef extern from "pythread.h" nogil:
     const unsigned long PYTHREAD_INVALID_THREAD_ID
 
 cdef enum:
-    TURNS_PER_SIGNAL_CHECK = 512  # tens of milliseconds
-    SPINS = 20000  # a few turns' time
+    SPINS = 20000  # about 0.1 ms
 
 ctypedef struct Queue:
     const Plan* plan
     PyThread_type_lock lock
-    Py_ssize_t taken, tasks, per_row, per_turn
+    Py_ssize_t taken, tasks, per_row, threads
+    Py_ssize_t per_turn, per_check  # the most tasks to take at once, and between looks for Ctrl-C
     bint nan
 
 ctypedef struct Worker:
@@ -33,6 +33,10 @@ ctypedef struct Ticket:
     PyThread_type_lock claimed
     PyThread_type_lock working
     Worker* worker
+
+
+cdef inline Py_ssize_t ceil_div(Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+    return (a + b - 1) // b
 
 
 cdef inline void acquire(PyThread_type_lock lock) noexcept nogil:
@@ -51,19 +55,21 @@ cdef void cancel(Queue* q, bint nan) noexcept nogil:
     PyThread_release_lock(q.lock)
 
 
-cdef bint take_turn(Worker* worker) noexcept nogil:
-    """Do the next few tasks, and return False if there were none."""
+cdef Py_ssize_t take_turn(Worker* worker) noexcept nogil:
+    """Do the next few tasks, and return how many."""
     cdef Queue* q = worker.queue
     cdef Py_ssize_t task
     acquire(q.lock)
-    cdef Py_ssize_t first = q.taken, end = min(first + q.per_turn, q.tasks)
+    # Long turns read memory in order, and short ones at the end let the threads finish together.
+    cdef Py_ssize_t first = q.taken
+    cdef Py_ssize_t end = first + min(q.per_turn, ceil_div(q.tasks - first, 2 * q.threads))
     q.taken = end
     PyThread_release_lock(q.lock)
     for task in range(first, end):
         if not perform(q.plan, &worker.scratch, task // q.per_row, task % q.per_row * q.plan.run):
             cancel(q, True)
-            return False
-    return first < end
+            return 0
+    return end - first
 
 
 cdef void discard(Ticket* ticket) noexcept nogil:
@@ -112,29 +118,31 @@ cdef void dismiss(Ticket* ticket) noexcept nogil:
 
 
 cdef int lead(Worker* worker) except -1 nogil:
-    cdef Py_ssize_t turns = 0
-    while take_turn(worker):
-        turns += 1
-        if turns % TURNS_PER_SIGNAL_CHECK == 0:
+    cdef Py_ssize_t done = 1, unchecked = 0
+    while done:
+        done = take_turn(worker)
+        unchecked += done
+        if unchecked >= worker.queue.per_check:
+            unchecked = 0
             with gil:
                 PyErr_CheckSignals()
     return 0
 
 
-cdef int run_workers(Queue* q, Worker* workers, Py_ssize_t n) except -1:
-    """Empty the queue, on this thread and up to n - 1 others. None of them uses it afterwards."""
+cdef int run_workers(Queue* q, Worker* workers) except -1:
+    """Empty the queue, on this thread and its helpers. None of them uses it afterwards."""
     cdef Py_ssize_t i
     q.lock = PyThread_allocate_lock()
     if q.lock == NULL:
         raise MemoryError
-    for i in range(1, n):
+    for i in range(1, q.threads):
         workers[i].ticket = hire(&workers[i])
     with nogil:
         try:
             lead(workers)
         finally:
             cancel(q, False)
-            for i in range(1, n):
+            for i in range(1, q.threads):
                 dismiss(<Ticket*>workers[i].ticket)
             PyThread_free_lock(q.lock)
     return 0
