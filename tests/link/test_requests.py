@@ -107,7 +107,13 @@ def test_a_board_with_room_for_one_detector_can_still_be_reconfigured():
     big = defaults(8, order=7, window=4096)
     script = f"""OLD = {tuple(big)}\n{SMALL_HEAP}
 gc.collect()
-ballast = [bytearray(1000) for _ in range((gc.mem_free() - 20000) // 1100)]
+ballast = [None] * 1000
+try:
+    for i in range(1000):
+        ballast[i] = bytearray(1000)
+except MemoryError:
+    for i in range(i - 20, i):
+        ballast[i] = None
 print(ask(wire.CONFIGURE, {tuple(big._replace(order=6))})[0], ask(wire.SETTINGS) != held)
 """
     assert run_script("viper", script, heap=900_000).split() == [str(wire.DONE), "True"]

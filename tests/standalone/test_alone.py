@@ -1,6 +1,7 @@
 """The standalone firmware on real MicroPython, with a stand-in for the world around it."""
 
 import ast
+import importlib.util
 import json
 import re
 
@@ -18,7 +19,8 @@ def test_every_case_passes(kind):
     assert not "".join(reports.values()), "\n".join(filter(None, reports.values()))
 
 
-FLASHES = [("ulab", "Files"), ("viper", "LittleFs")]
+QUICKEST = "viper" if importlib.util.find_spec("micropython_unix") else "ulab"
+FLASHES = [(QUICKEST, "Files"), ("viper", "LittleFs")]
 
 
 def cut_everywhere(kind, flash, action):

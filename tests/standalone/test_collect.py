@@ -5,7 +5,9 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -239,8 +241,17 @@ def test_lost_signal_is_told_from_no_seizures(tmp_path):
     assert found.watched == 80 - unusable
 
 
-def test_a_full_log_keeps_5000_seizures_and_says_what_it_dropped(tmp_path):
-    flash = tmp_path / "flash"
+@pytest.fixture
+def quick_flash():
+    """A folder in RAM, if there is one: a disk can take milliseconds to rewrite a file."""
+    with tempfile.TemporaryDirectory(
+        dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    ) as folder:
+        yield Path(folder)
+
+
+def test_a_full_log_keeps_5000_seizures_and_says_what_it_dropped(quick_flash, tmp_path):
+    flash = quick_flash
     # With a hop of one window and no guard, each ramp between noise is a seizure.
     quick = design(load_profile("mammone-2015"), 64, 1)._replace(
         window=32, hop=32, order=3, delay=1, confirm=1, merge=0, settle=0, line_lag=1,
