@@ -6,8 +6,9 @@ It shares nothing with the firmware, not even a table: their agreement is the pr
 """
 
 from libc.math cimport exp2, llround, log2
-from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint64_t
 from libc.stdlib cimport abs
+from libc.string cimport memmove
 
 import numpy as np
 
@@ -17,7 +18,8 @@ cdef enum:
     LARGEST_SAMPLE = 8388607
     INDEX_MASK = 0xFFFFFFF
     LEVEL_MAX = 4194303
-    RING = 4096  # the longest window; a power of two
+    LONGEST = 4096  # window
+    ROOM = 3 * LONGEST
     MOST_PATTERNS = 5040
 
 cdef enum:
@@ -55,13 +57,14 @@ cdef struct Channel:
     Filter filter
     int64_t clear_from[5]  # by state: the first window start that the state does not reach
     int line, baseline, seen
-    int32_t y[RING]
-    uint16_t codes[RING]
+    int end  # of `y` and `codes`, which hold at least the last window
+    int16_t y[ROOM]
+    uint16_t codes[ROOM]  # of the pattern that ends at each sample
     int32_t counts[MOST_PATTERNS]
 
 cdef int LOG_TABLE[65]
 cdef int EXP_TABLE[65]
-cdef int COUNT_LOG[RING + 1]
+cdef int COUNT_LOG[LONGEST + 1]
 
 
 cdef inline int64_t floor_div(int64_t a, int64_t b) noexcept nogil:
@@ -97,7 +100,7 @@ cdef void fill_tables() noexcept:
     for i in range(65):
         LOG_TABLE[i] = llround(65536 * log2(1 + i / 64.0))
         EXP_TABLE[i] = llround(65536 * exp2(-i / 64.0))
-    for i in range(1, RING + 1):
+    for i in range(1, LONGEST + 1):
         COUNT_LOG[i] = log_q16(i)
 
 
@@ -160,42 +163,86 @@ cdef inline int filter_sample(const Settings* s, Filter* f, int x, int* state) n
     return 0
 
 
-cdef inline int pattern(const int32_t* y, int64_t t, int order, int delay) noexcept nogil:
-    """Number the pattern that ends at sample t by its inversions."""
-    cdef int values[7]
-    cdef int i, j, code = 0
-    for i in range(order):
-        values[i] = y[(t - i * delay) & (RING - 1)]
-    for i in range(order - 1):
-        code *= order - i
-        for j in range(i + 1, order):
-            code += values[j] > values[i]
-    return code
+cdef void filter_block(
+    Settings s, Channel* c, const int32_t* samples, int64_t start, int frames
+) noexcept nogil:
+    cdef Filter f = c.filter
+    cdef int16_t* y = &c.y[c.end]
+    cdef int i = 0, state, x, h, v, leaked, carried
+    while i < frames:
+        # The usual sample, which moves and is in range throughout, needs no bookkeeping.
+        while f.run == 1 and i < frames:
+            x = samples[i * s.channels]
+            leaked = f.leaked + s.leak * f.h1
+            h = f.h1 + (x >> s.shift) - f.previous - (leaked >> 15)
+            if abs(x) >= s.clip or x >> s.shift == f.previous or abs(h) > 32767:
+                break
+            carried = s.b0 * (h + f.h2) + s.b1 * f.h1 - s.a2 * f.y2 + f.carried - s.a1 * f.y1
+            v = carried >> 12
+            if abs(v) > 32767:
+                break
+            f.previous, f.leaked, f.carried = x >> s.shift, leaked & 32767, carried & 4095
+            f.h2, f.h1, f.y2, f.y1 = f.h1, h, f.y1, v
+            y[i] = v
+            i += 1
+        if i < frames:
+            y[i] = filter_sample(&s, &f, samples[i * s.channels], &state)
+            if state != OK:
+                c.clear_from[state] = start + i + s.settle + 1
+            i += 1
+    c.filter = f
+
+
+cdef inline int travel(const int16_t* y, int frames, int lag) noexcept nogil:
+    cdef int i, total = 0
+    cdef const int16_t* earlier = y - lag
+    for i in range(frames):
+        total += abs(y[i] - earlier[i])
+    return total
+
+
+cdef void number_patterns(
+    const int16_t* y, uint16_t* codes, int frames, int order, int delay
+) noexcept nogil:
+    """Number each pattern by its inversions, one pair at a time so that the loop vectorises."""
+    cdef int i, j, t
+    cdef uint16_t weight = 1
+    cdef const int16_t* later
+    cdef const int16_t* earlier
+    for t in range(frames):
+        codes[t] = 0
+    for j in range(1, order):
+        weight *= j
+        later = y - (order - 1 - j) * delay
+        for i in range(1, j + 1):
+            earlier = later - i * delay
+            for t in range(frames):
+                codes[t] += weight & -<uint16_t>(earlier[t] > later[t])
 
 
 cdef void advance(
-    Settings s, Channel* c, const int32_t* samples, int64_t start, int frames
+    const Settings* s, Channel* c, const int32_t* samples, int64_t start, int frames
 ) noexcept nogil:
-    cdef int patterns = s.window - (s.order - 1) * s.delay
-    cdef Filter f = c.filter
-    cdef int state, y, code, line = c.line
-    cdef int64_t t
-    # Invariant: `counts` and `line` describe the last `window` samples, taking the samples
-    # before the first as zeros.
-    for t in range(start, start + frames):
-        y = filter_sample(&s, &f, samples[(t - start) * s.channels], &state)
-        if state != OK:
-            c.clear_from[state] = t + s.settle + 1
-        line += abs(y - c.y[(t - s.line_lag) & (RING - 1)])
-        line -= abs(c.y[(t - s.window + s.line_lag) & (RING - 1)] - c.y[(t - s.window) & (RING - 1)])
-        c.y[t & (RING - 1)] = y
-        # A constant order lets the compiler unroll the usual case.
-        code = pattern(c.y, t, 4, s.delay) if s.order == 4 else pattern(c.y, t, s.order, s.delay)
-        c.counts[c.codes[(t - patterns) & (RING - 1)]] -= 1
-        c.counts[code] += 1
-        c.codes[t & (RING - 1)] = code
-    c.filter = f
-    c.line = line
+    """Take at most one window of samples.
+
+    Invariant: `counts` and `line` describe the last `window` samples, taking the samples before
+    the first as zeros.
+    """
+    if c.end + frames > ROOM:
+        memmove(c.y, &c.y[c.end - s.window], s.window * sizeof(int16_t))
+        memmove(c.codes, &c.codes[c.end - s.window], s.window * sizeof(uint16_t))
+        c.end = s.window
+    filter_block(s[0], c, samples, start, frames)
+    cdef const int16_t* y = &c.y[c.end]
+    cdef uint16_t* codes = &c.codes[c.end]
+    cdef const uint16_t* leaving = codes - s.window + (s.order - 1) * s.delay
+    cdef int i
+    c.line += travel(y, frames, s.line_lag) - travel(y - s.window + s.line_lag, frames, s.line_lag)
+    number_patterns(y, codes, frames, s.order, s.delay)
+    for i in range(frames):
+        c.counts[codes[i]] += 1
+        c.counts[leaving[i]] -= 1
+    c.end += frames
 
 
 cdef int mismatches(const uint64_t* bits, int length, int lag) noexcept nogil:
@@ -211,20 +258,25 @@ cdef int mismatches(const uint64_t* bits, int length, int lag) noexcept nogil:
     return found
 
 
-cdef int rhythm_q15(const Settings* s, const int32_t* y, int64_t last) noexcept nogil:
-    cdef uint64_t bits[(RING >> 6) + 4]
+cdef int rhythm_q15(const Settings* s, const int16_t* last) noexcept nogil:
+    cdef uint64_t bits[(LONGEST >> 6) + 4]
     cdef int count = (s.window - s.rhythm_delay - 1) // s.rhythm_stride + 1
     cdef int length = count - s.period_max
     cdef int i, best = -length
+    cdef int lag, word, stride = s.rhythm_stride
+    cdef int differing[128]
     cdef uint64_t up
-    for i in range(count // 64 + 4):
-        bits[i] = 0
-    for i in range(count):
-        up = y[last & (RING - 1)] >= y[(last - s.rhythm_delay) & (RING - 1)]
-        bits[i >> 6] |= up << (i & 63)
-        last -= s.rhythm_stride
-    for i in range(s.period_min, s.period_max + 1):
-        best = max(best, mismatches(bits, length, (i + 1) >> 1) - mismatches(bits, length, i))
+    cdef const int16_t* before = last - s.rhythm_delay
+    for word in range(count // 64 + 4):
+        up = 0
+        for i in range(min(count, 64 * word + 64) - 1, 64 * word - 1, -1):
+            up = 2 * up + (last[-i * stride] >= before[-i * stride])
+        bits[word] = up
+    for lag in range((s.period_min + 1) >> 1, s.period_max + 1):
+        if lag >= s.period_min or 2 * lag <= s.period_max + 1:
+            differing[lag] = mismatches(bits, length, lag)
+    for lag in range(s.period_min, s.period_max + 1):
+        best = max(best, differing[(lag + 1) >> 1] - differing[lag])
     return floor_div(best * 32768, length)
 
 
@@ -335,12 +387,12 @@ cdef class Detector:
         if not (
             1 <= s.channels <= 8
             and 0 <= s.shift <= 8
-            and 1 <= s.hop <= s.window <= RING
+            and 1 <= s.hop <= s.window <= LONGEST
             and 3 <= s.order <= 7
             and 0 <= s.alpha <= 30
             and 1 <= s.delay <= (s.window - 1) // (s.order - 1)
             and 1 <= s.line_lag < s.window
-            and 1 <= s.baseline <= RING
+            and 1 <= s.baseline <= LONGEST
             and 1 <= s.period_min <= s.period_max <= 127
             and 1 <= s.rhythm_stride <= 32
             and 1 <= s.rhythm_delay < s.window - s.period_max * s.rhythm_stride
@@ -351,6 +403,7 @@ cdef class Detector:
         for i in range(2, s.order + 1):
             self.kinds *= i
         for i in range(s.channels):
+            self.channel[i].end = s.window
             self.channel[i].counts[0] = s.window - (s.order - 1) * s.delay
 
     def feed(self, const int32_t[:, ::1] samples):
@@ -372,7 +425,7 @@ cdef class Detector:
                 due = self.windows * self.s.hop + self.s.window - self.position
                 take = min(due, frames - done)
                 for i in range(self.s.channels):
-                    advance(self.s, &self.channel[i], &samples[done, i], self.position, take)
+                    advance(&self.s, &self.channel[i], &samples[done, i], self.position, take)
                 done += take
                 self.position += take
                 if take == due:
@@ -402,7 +455,7 @@ cdef class Detector:
                 c.counts, self.kinds, s.window - (s.order - 1) * s.delay, s.alpha
             )
             own[C_LINE] = c.line
-            own[C_RHYTHM] = rhythm_q15(s, c.y, self.position - 1)
+            own[C_RHYTHM] = rhythm_q15(s, &c.y[c.end - 1])
             if own[C_STATE] == OK:
                 own[C_AMPLITUDE] = amplitude_q8(s, c, c.line)
                 usable += 1
