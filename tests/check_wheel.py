@@ -41,7 +41,12 @@ def check(work):
     assert board_files(firmware) == board_files(ROOT / "firmware")
     print(run(scripts / "pervigil", "demo", env=environment))
     assert (work / "pervigil-demo.png").read_bytes().startswith(b"\x89PNG")
-    print(f"{wheel.name} installs, and its demo runs")
+
+    # The report's templates are data files, which a wheel can leave out unnoticed.
+    (work / "eeg.txt").write_text("\n".join(str(i * i % 97) for i in range(2000)))
+    run(scripts / "pervigil", "report", "eeg.txt", "--rate", "200", "-o", "r.html", env=environment)
+    assert "<svg" in (work / "r.html").read_text(encoding="utf-8")
+    print(f"{wheel.name} installs, and its demo and report run")
 
 
 if __name__ == "__main__":

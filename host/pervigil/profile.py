@@ -80,6 +80,7 @@ class Profile:
             if type(value) in (int, float) and not low <= value <= high:
                 raise InputError(f"{setting.name} is {value:g}, outside {low:g} to {high:g}")
             object.__setattr__(self, setting.name, value)
+        object.__setattr__(self, "direction", self.direction.lower())
         if self.direction not in _DIRECTIONS:
             raise InputError(f"direction is {self.direction!r}; use fall, rise or both")
         if self.alpha != math.inf and (self.alpha > 7.5 or self.alpha * 4 % 1):
@@ -183,8 +184,8 @@ def _parse(content: bytes, name: str) -> Profile:
     version = table.pop("version", None)
     if version is None:
         raise InputError(f"it has no version; add the line: version = {_VERSION}")
-    if type(version) is not int or version != _VERSION:
-        raise InputError(f"version is {version!r}; this pervigil reads version {_VERSION}")
+    if _checked("version", version, _VERSION) != _VERSION:
+        raise InputError(f"version is {version}; this pervigil reads version {_VERSION}")
     known = [setting.name for setting in fields(Profile)]
     for key in table:
         if key not in known:

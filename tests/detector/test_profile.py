@@ -33,6 +33,7 @@ def test_a_file_gives_only_what_differs_from_the_default(tmp_path, encoding, lin
     [
         ("order = 4", "no version"),
         ("version = 2", "version is 2"),
+        ("version = '1'", "expected a whole number"),
         ("version = true", "version is True"),
         ("version = 1\norder = ", "not valid TOML.*line 2"),
         ("version = 1\nOder = 4", "unknown setting 'Oder'; did you mean order"),
@@ -52,6 +53,10 @@ def test_a_bad_file_is_refused_with_its_name_and_the_cause(tmp_path, text, cause
     (tmp_path / "bad.toml").write_text(text + "\n")
     with pytest.raises(InputError, match=f"bad.toml: .*{cause}"):
         load_profile(tmp_path / "bad.toml")
+
+
+def test_the_direction_may_be_in_any_case():
+    assert Profile(direction="BOTH").direction == "both"
 
 
 def test_an_unknown_name_lists_the_built_in_profiles():

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pervigil.cli.options import note
+from pervigil.cli.options import add_detector_options, note
 from pervigil.errors import InputError
 from pervigil.output import printable
 
@@ -28,15 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scheduler", metavar="ADDRESS", help="run on the Dask cluster at tcp://HOST:PORT"
     )
     add_detector_options(parser)
-
-
-def add_detector_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of `detect` that say how a recording is analysed."""
-    add = parser.add_argument
-    add("--channels", metavar="A-B,C", help="up to eight channels, as for detect")
-    add("--rate", type=float, metavar="HZ", help="the sampling rate, as for detect")
-    add("--unit", metavar="V|mV|uV|nV", help="the unit of text that states none, as for detect")
-    add("--profile", default="default", metavar="NAME|FILE", help="built in, or a TOML file")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -18,24 +18,35 @@ if TYPE_CHECKING:
     from pervigil.windows import Records
 
 
-def add_recording_options(parser: argparse.ArgumentParser) -> None:
-    """Add REC and the options of `detect`."""
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say what a file leaves unsaid."""
     add = parser.add_argument
-    add("recording", metavar="REC", help="EDF, BDF, CSV or other text, or a format that MNE reads")
-    add(
+    add("--rate", type=float, metavar="HZ", help="the true sampling rate (default: the file's)")
+    add("--unit", metavar="V|mV|uV|nV", help="the unit of a text file that states none")
+
+
+def add_detector_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say how a recording is analysed."""
+    parser.add_argument(
         "--channels",
         metavar="A-B,C",
         help="up to eight channels; A-B is the file's own, else A minus B (default: the "
         "profile's, else F3-C3,F4-C4, else the file's first EEG channels)",
     )
-    add("--rate", type=float, metavar="HZ", help="the sampling rate (default: the file's)")
-    add("--unit", metavar="V|mV|uV|nV", help="the unit of a text file that states none")
-    add(
+    add_reading_options(parser)
+    parser.add_argument(
         "--profile",
         default="default",
         metavar="NAME|FILE",
         help="default, mammone-2015 or a TOML file",
     )
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    """Add REC and the options of `detect`."""
+    add = parser.add_argument
+    add("recording", metavar="REC", help="EDF, BDF, CSV or other text, or a format that MNE reads")
+    add_detector_options(parser)
     add("--start", type=float, default=0.0, metavar="S", help="begin at this second of the file")
     add("--stop", type=float, metavar="S", help="end at this second of the file")
     add("-o", "--output", metavar="events.tsv", help="write the seizures, in SzCORE's format")

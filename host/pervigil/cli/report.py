@@ -6,8 +6,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from pervigil.cli.batch import add_detector_options
-from pervigil.cli.options import note, open_job, print_summary, progress
+from pervigil.cli.options import add_detector_options, note, open_job, print_summary, progress
 from pervigil.errors import InputError
 from pervigil.output import check_outputs
 

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from pervigil.cli.options import add_reading_options
 from pervigil.output import printable
 from pervigil.studies.settings import STUDIES, flag
 
@@ -64,6 +65,7 @@ def run(args: argparse.Namespace) -> int:
         references=getattr(args, "reference", None),
         channels=args.channels,
         rate=args.rate,
+        unit=args.unit,
         start=args.start,
         stop=args.stop,
         patient_by=args.patient_by,
@@ -94,7 +96,7 @@ def _add_inputs(parser: argparse.ArgumentParser, roles: dict[str, str]) -> None:
             help="seizure marks, one file for each recording (default: beside it or inside it)",
         )
     add("--channels", metavar="A-B,C", help="A-B is the file's own, else A minus B (default: all)")
-    add("--rate", type=float, metavar="HZ", help="the true sampling rate (default: each file's)")
+    add_reading_options(parser)
     add("--start", type=float, default=0.0, metavar="S", help="begin at this second of each file")
     add("--stop", type=float, metavar="S", help="end at this second of each file")
     add(

@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pervigil.cli.options import note
+from pervigil.cli.options import add_reading_options, note
 from pervigil.errors import InputError
 from pervigil.output import atomic_write, check_outputs, printable
 
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--max-channels", type=int, default=4, metavar="N", help="the most to use (default: 4)")
     add("--keep-channels", action="store_true", help="use exactly the named channels")
-    add("--rate", type=float, metavar="HZ", help="the true sampling rate (default: the files')")
+    add_reading_options(parser)
     add("--profile", default="default", metavar="NAME|FILE", help="the profile to start from")
 
 
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     if output.is_file() and output.suffix.lower() != ".toml" and args.output != "/dev/stdout":
         raise InputError(f"will not write {output}: it exists, and is not a .toml file")
     base = load_profile(args.profile)
-    recordings = [read(path, rate=args.rate) for path in args.recordings]
+    recordings = [read(path, rate=args.rate, unit=args.unit) for path in args.recordings]
     for i, path in enumerate(args.recordings):
         if any(Path(path).samefile(other) for other in args.recordings[:i]):
             raise InputError(f"{path} is named twice, so none of its seizures could be left out")

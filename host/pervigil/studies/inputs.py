@@ -20,7 +20,7 @@ _PATIENT = re.compile(r"sub-[a-z0-9]+|chb\d+|pn\d+", re.IGNORECASE)
 
 
 def open_entries(
-    roles: Mapping[str, Sequence[str]], rate: float | None, patient_by: str
+    roles: Mapping[str, Sequence[str]], rate: float | None, patient_by: str, unit: str | None = None
 ) -> list[Entry]:
     """Open the files, and the recordings in the folders, that each role names."""
     found = [(role, path) for role, given in roles.items() for x in given for path in _expand(x)]
@@ -37,7 +37,7 @@ def open_entries(
         matches = (patient_by == "name" and _PATIENT.match(path.name) for path in paths)
         patients = [m[0].lower() if m else name for m, name in zip(matches, names, strict=True)]
     return [
-        Entry(name, patient, role, read(path, rate=rate), path)
+        Entry(name, patient, role, read(path, rate=rate, unit=unit), path)
         for (role, path), name, patient in zip(found, names, patients, strict=True)
     ]
 

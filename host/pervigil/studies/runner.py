@@ -31,6 +31,7 @@ class Request:
     references: Sequence[str] | None = None
     channels: str | None = None
     rate: float | None = None
+    unit: str | None = None
     start: float = 0.0
     stop: float | None = None
     patient_by: str = "name"
@@ -67,7 +68,7 @@ def run(request: Request, settings: Settings, advance: Callable[[], object]) -> 
 
 
 def _entries(request: Request, advance: Callable[[], object]) -> list[Entry]:
-    entries = inputs.open_entries(request.roles, request.rate, request.patient_by)
+    entries = inputs.open_entries(request.roles, request.rate, request.patient_by, request.unit)
     if "recordings" in request.roles:
         inputs.attach_seizures([x for x in entries if x.role == "recordings"], request.references)
     if request.study in ("renyi", "onset", "phases"):
