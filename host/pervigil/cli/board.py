@@ -5,7 +5,7 @@ import argparse
 from pervigil.cli.options import note
 from pervigil.cli.replay import speed
 from pervigil.errors import InputError
-from pervigil_sim import BOARDS, VirtualBoard
+from pervigil_sim import BOARDS, VirtualBoard, faults
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SEED",
         help="cut the power in a flash write, at a moment and a byte that the seed picks",
     )
+    faults.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         source = read(source, rate=args.rate)
     elif args.rate is not None:
         raise InputError("--rate goes with --source")
-    with VirtualBoard(
+    board = VirtualBoard(
         args.kind,
         image=args.image,
         source=source,
@@ -47,8 +48,9 @@ def run(args: argparse.Namespace) -> int:
         speed=args.speed,
         channels=args.channels,
         power_cut=args.power_cut,
-    ) as board:
-        print(board.port, flush=True)
+    )
+    with board, faults.wrap(board.port, args) as port:
+        print(port, flush=True)
         doing = f"watching {', '.join(board.channels)}" if board.channels else "running"
         note(f"The {args.kind} board is {doing}. Ctrl-C stops it.")
         board.wait()
