@@ -7,7 +7,8 @@ from time import sleep_us  # type: ignore[attr-defined]
 
 from micropython import const
 
-from .ring import Source, listen, unload
+from . import unload
+from .ring import Source, listen
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

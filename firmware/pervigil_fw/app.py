@@ -6,7 +6,7 @@ from time import ticks_add, ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 from micropython import const
 
-from . import store
+from . import store, unload
 from .log import Log
 
 TYPE_CHECKING = False
@@ -19,18 +19,8 @@ if TYPE_CHECKING:
     from .watch import Watch
 
 _SILENCE_S = const(30)  # after which a host has gone
-# A watching board holds these only while a host is there. The server imports the last five.
-_SERVER = "wire framing link server stream settings setups readout live"
-
-
-def _forget(names: str) -> None:
-    """Let the garbage collector have these modules."""
-    for name in names.split():
-        if sys.modules.pop("pervigil_fw." + name, None):
-            try:
-                delattr(sys.modules["pervigil_fw"], name)
-            except (AttributeError, KeyError):
-                pass  # its import had failed
+# A watching board holds these only while a host is there. The server imports the last six.
+_SERVER = "wire framing link server stream settings setups params readout live"
 
 
 class App:
@@ -121,7 +111,7 @@ class App:
         from . import startup
 
         getattr(startup, name)(self, *args)
-        _forget("startup setups")
+        unload("startup setups params")
 
     def _each_second(self) -> None:
         log = self.log
@@ -169,7 +159,7 @@ class App:
         self._server, self._unread = None, b""
         if self.watch:
             self.watch.tap = None
-        _forget(_SERVER)
+        unload(_SERVER)
         gc.collect()
         if self.paused:
             self.resume()
@@ -194,5 +184,7 @@ def main() -> None:
             if not app.poll():
                 port.wait(app.nap)
     finally:
-        micropython.kbd_intr(3)
-        app.close()
+        try:
+            app.close()  # first, so that a further Ctrl-C cannot cut its last write short
+        finally:
+            micropython.kbd_intr(3)

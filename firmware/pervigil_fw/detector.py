@@ -1,9 +1,8 @@
 """The streaming detector: cuts samples into windows for a kernel, and passes on the results."""
 
-from pervigil_fw import params
 from pervigil_fw.decision import Decision
 from pervigil_fw.records import CHANNEL_FIELDS, INDEX_MASK, WINDOW_FIELDS
-from pervigil_fw.tables import FACTORIAL, zeros
+from pervigil_fw.tables import zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,14 +37,6 @@ def kernels() -> "tuple[str, ...]":
     return tuple(found)
 
 
-def memory(values: "Sequence[int]") -> int:
-    """Return an upper estimate of the heap bytes that a detector needs, with either kernel."""
-    p = params.named(values)
-    window = p["window"]
-    counts = 2 * FACTORIAL[p["order"]]
-    return p["channels"] * (6 * window + counts + 400) + 12 * window + counts + 2048
-
-
 class Detector:
     """Calls `on_window` for every window, then `on_event` if it starts or ends a seizure.
 
@@ -60,6 +51,8 @@ class Detector:
         kernel: "str | None" = None,
     ) -> None:
         """Allocate all that is needed, or raise ValueError with the reason, or MemoryError."""
+        from pervigil_fw import params  # here, so that a watching board can unload it
+
         params.check(values)
         available = kernels()
         if not available:

@@ -8,15 +8,16 @@ The unix port has 64-bit words and reads ptr32 and ptr16 without their sign, so 
 negative is stored with a bias. `>> 31` gives the sign of a small value on either word size.
 """
 
-from array import array
-
 import micropython
 from micropython import const
 
-from pervigil_fw.tables import EXP2, FACTORIAL, LOG2, zeros
+from pervigil_fw import unload
+from pervigil_fw.tables import EXP2, LOG2, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from viper import ptr8, ptr16, ptr32
 
 # The settings array. Distances in bytes are marked B.
@@ -48,6 +49,9 @@ _BITS = const(24)  # up/down bits in a window
 _SIZE = const(25)  # B, of a channel
 _LOG_PATTERNS = const(26)
 _LOG_KINDS = const(27)
+_ONES = const(112)  # B: the number of set bits in each byte
+_SHRINK = const(368)  # B: for each pattern, what is left without its oldest sample
+# Room for the rhythm guard's words and counts comes last.
 
 # A channel is one array: these words, a 16-bit count for each pattern, then the cells. A cell is
 # a filtered sample and the byte offset of the count of the pattern that ends there. Cells are
@@ -69,57 +73,33 @@ _COUNTS = const(52)  # B
 _BIAS = const(32768)
 _SAMPLE_BIAS = const(0x800000)
 _SUM_BIAS = const(0x3FFFFFFF)
-_SMALL_COUNTS = const(64)  # counts below this have their logarithm in a table
 
 
 class Kernel:
     """See detector.Kernel."""
 
     def __init__(self, p: dict[str, int]) -> None:
-        window = p["window"]
-        order = p["order"]
-        kinds = FACTORIAL[order]
-        span = (order - 1) * p["delay"]
-        bits = (window - p["rhythm_delay"] - 1) // p["rhythm_stride"] + 1
-        # The spare cells trade memory against the time spent in moving the window.
-        size = _COUNTS + 2 * kinds + 4 * (window + window // 4 + 8)
-        # fmt: off
-        values = (
-            4 * p["channels"], p["shift"], p["leak"],
-            p["b0"] + _BIAS, p["b1"] + _BIAS, p["a1"] + _BIAS, p["a2"] + _BIAS,
-            p["clip"], _log2(p["clip"], LOG2) >> 16, p["flat_run"], p["flat_level"],
-            window + p["settle"], p["hop"], 4 * window, 4 * p["delay"], 4 * span,
-            4 * p["line_lag"], kinds, 2 * kinds // order, p["alpha"],
-            4 * p["rhythm_delay"], 4 * p["rhythm_stride"], p["period_min"], p["period_max"], bits,
-            size, _log2(window - span, LOG2), _log2(kinds, LOG2),
-        )
-        # fmt: on
-        self._settings = array("i", values)
-        self._logs = array("i", [_log2(count or 1, LOG2) for count in range(_SMALL_COUNTS)])
-        self._shrink = zeros("H", kinds)
-        _fill_shrink(self._shrink, kinds, order)
-        self._words = zeros("i", bits + p["period_max"] + 1)
-        self._ones = bytes(bin(i).count("1") for i in range(256))
-        self._channels = [zeros("i", size // 4) for _ in range(p["channels"])]
+        from pervigil_fw.kernel_viper_setup import lay_out
+
+        unload("kernel_viper_setup")
+        self._settings, words = lay_out(p, lambda value: _log2(value, LOG2))
+        self._channels = [zeros("i", words) for _ in range(p["channels"])]
 
     def reset(self) -> None:
         for channel in self._channels:
             _reset(channel, self._settings)
 
     def push(self, samples: "array[int]", start: int, frames: int, due: int) -> None:
-        start *= len(self._channels)
-        for channel in self._channels:
-            _push(start, due, frames, samples, channel, self._settings, self._shrink)
-            start += 1
+        _push(start, due, frames, samples, self._channels, self._settings)
 
     def measure(self, record: "array[int]") -> None:
         settings = self._settings
         at = 6
         for channel in self._channels:
-            record[at] = _state(channel, settings)
-            record[at + 1] = _entropy(0, 0, channel, settings, self._logs, EXP2)
+            record[at + 1] = _entropy(0, 0, channel, settings, LOG2, EXP2)
             record[at + 2] = channel[_LINE]
-            record[at + 4] = _rhythm(0, 0, channel, settings, self._words, self._ones)
+            record[at + 4] = _rhythm(0, 0, channel, settings)
+            record[at] = _state(channel, settings)
             at += 5
 
 
@@ -137,38 +117,13 @@ def _reset(channel: ptr32, settings: ptr32) -> int:
 
 
 @micropython.viper
-def _fill_shrink(shrink: ptr16, kinds: int, order: int) -> int:
-    """For each pattern, work out the code of what is left when its oldest sample goes.
-
-    A code is the sum of j! times the number of samples before sample j that are larger than it.
-    """
-    for code in range(kinds):
-        rest = code
-        above_oldest = left = 0
-        weight = 2
-        for j in range(1, order):
-            above = rest % (j + 1)
-            rest = rest // (j + 1)
-            if above > above_oldest:
-                above -= 1
-            else:
-                above_oldest += 1
-            left += above * weight
-            weight *= j
-        shrink[code] = left
-    return 0
-
-
-@micropython.viper
-def _push(
-    a: int, p: int, frames: int, samples: ptr32, channel: ptr32, settings: ptr32, table: ptr16
-) -> int:
-    """Filter one channel from sample `a`, and slide its line length and pattern counts along.
+def _push(a: int, p: int, count: int, samples: ptr32, channels: object, settings: ptr32) -> int:
+    """Filter `count` frames from frame `a`, and slide line lengths and pattern counts along.
 
     `p` comes in as the frames that the next window lacks.
     """
-    source = (a << 2) + int(samples)
-    reach = settings[_REACH] - p + 1
+    first = a * settings[_STRIDE] + int(samples)
+    first_reach = settings[_REACH] - p + 1
     stride = settings[_STRIDE]
     shift = settings[_SHIFT]
     leak = settings[_LEAK]
@@ -188,105 +143,110 @@ def _push(
     delay3 = delay * 3 if span > delay2 else 0  # order 3 compares a sample with itself
     further = span - delay3 if delay3 else 0
     top_digit = settings[_TOP_DIGIT]
-    shrink = int(table)
-    counts = int(channel) + _COUNTS
+    shrink = int(settings) + _SHRINK
     low24 = 0xFFFFFF
-    # Until there is a previous sample, none passes for an ordinary one.
-    ordinary = safe_from if channel[_PRIMED] else low24 + 1
-    previous = channel[_PREVIOUS]
-    run = channel[_RUN]
-    leaked = channel[_LEAKED]
-    h = channel[_H] - _BIAS
-    now = channel[_NOW] - _SUM_BIAS
-    later = channel[_LATER] - _SUM_BIAS
-    line = channel[_LINE]
-    while frames:
-        if channel[_END] == settings[_SIZE]:
-            channel[_END] = int(_move_window(0, 0, int(channel), settings))
-        p = int(channel) + channel[_END]
-        a = (settings[_SIZE] - channel[_END]) >> 2
-        if a > frames:
-            a = frames
-        end = (a << 2) + p
-        origin = p - (reach << 2)
-        reach += a
-        frames -= a
-        channel[_END] = end - int(channel)
-        while p - end:
-            a = (ptr32(source)[0] + _SAMPLE_BIAS) & low24
-            source += stride
-            if (a - ordinary) >> safe_bits:
-                if a < 2 or ordinary != safe_from:
-                    previous = a >> shift
-                    run = 0
-                ordinary = safe_from
-                if a < 2:
-                    channel[_MISSING - a] = (p - origin) >> 2
+    for number in range(stride >> 2):
+        channel = ptr32(channels[number])  # type: ignore[index]
+        counts = int(channel) + _COUNTS
+        source = (number << 2) + first
+        frames = count
+        reach = first_reach
+        # Until there is a previous sample, none passes for an ordinary one.
+        ordinary = safe_from if channel[_PRIMED] else low24 + 1
+        previous = channel[_PREVIOUS]
+        run = channel[_RUN]
+        leaked = channel[_LEAKED]
+        h = channel[_H] - _BIAS
+        now = channel[_NOW] - _SUM_BIAS
+        later = channel[_LATER] - _SUM_BIAS
+        line = channel[_LINE]
+        while frames:
+            if channel[_END] == settings[_SIZE]:
+                channel[_END] = int(_move_window(0, 0, int(channel), settings))
+            p = int(channel) + channel[_END]
+            a = (settings[_SIZE] - channel[_END]) >> 2
+            if a > frames:
+                a = frames
+            end = (a << 2) + p
+            origin = p - (reach << 2)
+            reach += a
+            frames -= a
+            channel[_END] = end - int(channel)
+            while p - end:
+                a = (ptr32(source)[0] + _SAMPLE_BIAS) & low24
+                source += stride
+                if (a - ordinary) >> safe_bits:
+                    if a < 2 or ordinary != safe_from:
+                        previous = a >> shift
+                        run = 0
+                    ordinary = safe_from
+                    if a < 2:
+                        channel[_MISSING - a] = (p - origin) >> 2
+                        leaked = h = now = later = 0
+                        ordinary = low24 + 1
+                    elif a - _SAMPLE_BIAS >= settings[_CLIP] or _SAMPLE_BIAS - a >= settings[_CLIP]:
+                        channel[_CLIPPED] = (p - origin) >> 2
+                a = (a >> shift) - previous
+                if a:
+                    previous = a + previous
+                    run = 1
+                elif run + 1 < settings[_FLAT_RUN]:
+                    run += 1
+                else:
+                    channel[_FLAT] = (p - origin) >> 2
                     leaked = h = now = later = 0
-                    ordinary = low24 + 1
-                elif a - _SAMPLE_BIAS >= settings[_CLIP] or _SAMPLE_BIAS - a >= settings[_CLIP]:
+                leaked = leak * h + leaked
+                a = a + h - (leaked >> 15)
+                leaked &= 32767
+                # Each saturation has a quick test first, for anything beyond 15 bits.
+                if (a + 16384) >> 15 and (a > 32767 or a < -32767):
+                    a = 32767 if a > 0 else -32767
                     channel[_CLIPPED] = (p - origin) >> 2
-            a = (a >> shift) - previous
-            if a:
-                previous = a + previous
-                run = 1
-            elif run + 1 < settings[_FLAT_RUN]:
-                run += 1
-            else:
-                channel[_FLAT] = (p - origin) >> 2
-                leaked = h = now = later = 0
-            leaked = leak * h + leaked
-            a = a + h - (leaked >> 15)
-            leaked &= 32767
-            # Each saturation has a quick test first, for anything beyond 15 bits.
-            if (a + 16384) >> 15 and (a > 32767 or a < -32767):
-                a = 32767 if a > 0 else -32767
-                channel[_CLIPPED] = (p - origin) >> 2
-            h = a
-            outer = a * b0
-            now = a * b0 + now
-            inner = a * b1 + later
-            a = now >> 12
-            if (a + 16384) >> 15 and (a > 32767 or a < -32767):
-                a = 32767 if a > 0 else -32767
-                channel[_CLIPPED] = (p - origin) >> 2
-            now = (now & 4095) + inner - a * a1
-            later = outer - a * a2
-            a += _BIAS
-            ptr16(p)[0] = a
+                h = a
+                outer = a * b0
+                now = a * b0 + now
+                inner = a * b1 + later
+                a = now >> 12
+                if (a + 16384) >> 15 and (a > 32767 or a < -32767):
+                    a = 32767 if a > 0 else -32767
+                    channel[_CLIPPED] = (p - origin) >> 2
+                now = (now & 4095) + inner - a * a1
+                later = outer - a * a2
+                a += _BIAS
+                ptr16(p)[0] = a
 
-            # A pattern is its predecessor less the oldest sample, with one new digit.
-            above = (
-                ((a - ptr16(p - delay)[0]) >> 31)
-                + ((a - ptr16(p - delay2)[0]) >> 31)
-                + ((a - ptr16(p - delay3)[0]) >> 31)
-            )
-            if further:
-                back = delay3
-                while back - span:
-                    back += delay
-                    above += (a - ptr16(p - back)[0]) >> 31
-            a -= ptr16(p - lag)[0]
-            line = ((a >> 31) | 1) * a + line
-            a = ptr16(p - window)[0]
-            a -= ptr16(p - window_lag)[0]
-            line = ((a >> 31 ^ -1) | 1) * a + line
-            a = ptr16(ptr16(p - delay)[1] + shrink)[0]
-            a -= above * top_digit
-            ptr16(p)[1] = a
-            a += counts
-            ptr16(a)[0] = ptr16(a)[0] + 1
-            a = ptr16(p - leaving)[1] + counts
-            ptr16(a)[0] = ptr16(a)[0] - 1
-            p += 4
-    channel[_PRIMED] = int(ordinary == safe_from)
-    channel[_PREVIOUS] = previous
-    channel[_RUN] = run
-    channel[_LEAKED] = leaked
-    channel[_H] = h + _BIAS
-    channel[_NOW] = now + _SUM_BIAS
-    channel[_LATER] = later + _SUM_BIAS
-    channel[_LINE] = line
+                # A pattern is its predecessor less the oldest sample, with one new digit.
+                above = (
+                    ((a - ptr16(p - delay)[0]) >> 31)
+                    + ((a - ptr16(p - delay2)[0]) >> 31)
+                    + ((a - ptr16(p - delay3)[0]) >> 31)
+                )
+                if further:
+                    back = delay3
+                    while back - span:
+                        back += delay
+                        above += (a - ptr16(p - back)[0]) >> 31
+                a -= ptr16(p - lag)[0]
+                line = ((a >> 31) | 1) * a + line
+                a = ptr16(p - window)[0]
+                a -= ptr16(p - window_lag)[0]
+                line = ((a >> 31 ^ -1) | 1) * a + line
+                a = ptr16(ptr16(p - delay)[1] + shrink)[0]
+                a -= above * top_digit
+                ptr16(p)[1] = a
+                a += counts
+                ptr16(a)[0] = ptr16(a)[0] + 1
+                a = ptr16(p - leaving)[1] + counts
+                ptr16(a)[0] = ptr16(a)[0] - 1
+                p += 4
+        channel[_PRIMED] = int(ordinary == safe_from)
+        channel[_PREVIOUS] = previous
+        channel[_RUN] = run
+        channel[_LEAKED] = leaked
+        channel[_H] = h + _BIAS
+        channel[_NOW] = now + _SUM_BIAS
+        channel[_LATER] = later + _SUM_BIAS
+        channel[_LINE] = line
     return 0
 
 
@@ -327,6 +287,9 @@ def _state(channel: ptr32, settings: ptr32) -> int:
 @micropython.viper
 def _log2(a: int, table: ptr32) -> int:
     exponent = 16
+    while not a >> 12:
+        a <<= 5
+        exponent -= 5
     while not a >> 16:
         a <<= 1
         exponent -= 1
@@ -356,9 +319,19 @@ def _entropy(a: int, p: int, channel: ptr32, settings: ptr32, logs: ptr32, power
             p += 2
             if not a:
                 continue
-            log = logs[a] if a < _SMALL_COUNTS else int(_log2(a, LOG2))
+            # This is _log2 again: a call would take longer than all the rest of the loop.
+            a <<= 10
+            log = 6 << 16
+            while not a >> 16:
+                a <<= 1
+                log -= 1 << 16
+            while a >> 17:
+                a >>= 1
+                log += 1 << 16
+            entry = ptr32(((a >> 10) - 64 << 2) + int(logs))
+            log += entry[0] + (((entry[1] - entry[0]) * (a & 1023) + 512) >> 10)
             if alpha == 4:
-                high += a * ((settings[_LOG_PATTERNS] - log + 2) >> 2)
+                high += ptr16(p - 2)[0] * ((settings[_LOG_PATTERNS] - log + 2) >> 2)
                 continue
             a = ((top - log) * alpha) >> 2
             whole = a >> 16
@@ -383,16 +356,16 @@ def _entropy(a: int, p: int, channel: ptr32, settings: ptr32, logs: ptr32, power
 
 
 @micropython.viper
-def _rhythm(a: int, p: int, channel: ptr32, settings: ptr32, words: ptr32, table: ptr8) -> int:
+def _rhythm(a: int, p: int, channel: ptr32, settings: ptr32) -> int:
     stride = settings[_RHYTHM_STRIDE]
     delay = settings[_RHYTHM_DELAY]
     shortest = settings[_PERIOD_MIN]
     longest = settings[_PERIOD_MAX]
     length = settings[_BITS] - longest
-    ones = int(table)
+    ones = int(settings) + _ONES
     # Word i holds the up/down bits from i steps back onwards, so a lag is only an offset. Which
     # of up and down is a 1 makes no difference. The counts by lag follow the words.
-    first = int(words)
+    first = int(settings) + _SHRINK + 2 * settings[_KINDS]
     word = first + 4 * settings[_BITS]
     differing = ptr32(word)
     p = int(channel) + channel[_END] - 4 - settings[_BITS] * stride

@@ -1,4 +1,4 @@
-"""The detector's parameters: their order on the wire and their limits.
+"""The detector's parameters: their order on the wire, their limits and their cost.
 
 Parameters travel as one sequence of integers. docs/specification.md says what each means.
 The host imports this module too, so both ends refuse the same values in the same words.
@@ -49,6 +49,16 @@ FIELDS = tuple(limit[0] for limit in LIMITS)
 def named(values: "Sequence[int]") -> dict[str, int]:
     """Return the parameters by name."""
     return {name: values[i] for i, name in enumerate(FIELDS)}
+
+
+def memory(values: "Sequence[int]") -> int:
+    """Return an upper estimate of the heap bytes that a detector needs, with either kernel."""
+    p = named(values)
+    window = p["window"]
+    counts = 2
+    for factor in range(2, p["order"] + 1):
+        counts *= factor
+    return p["channels"] * (6 * window + counts + 400) + 12 * window + counts + 2048
 
 
 def check(values: "Sequence[int]") -> None:

@@ -5,12 +5,12 @@ a frame that was lost, for whatever reason, needs no record: the count moves pas
 alone moves the head and the reader alone moves the tail, so neither has to turn interrupts off.
 """
 
-import sys
 from array import array
 from time import ticks_add, ticks_diff, ticks_us  # type: ignore[attr-defined]
 
 from micropython import const
 
+from . import unload
 from .records import MISSING
 
 try:
@@ -26,12 +26,6 @@ if TYPE_CHECKING:
 
 _WRAP = const(0x1FFFFFFF)  # the sum of two counts is still a small integer
 _SILENCE = const(16)  # periods without an interrupt after which the reader keeps time
-
-
-def unload(name: str) -> None:
-    """Let the heap take back a module that was just imported, once its caller is done with it."""
-    del sys.modules["pervigil_fw." + name]
-    delattr(sys.modules["pervigil_fw"], name)
 
 
 def listen(pin: "Pin", handler: "Callable[[object], None]") -> None:

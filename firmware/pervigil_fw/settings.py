@@ -145,10 +145,10 @@ class Settings:
             offered = " and ".join(kernels)
             raise RefusalError(wire.INVALID, f"this board has no such kernel, only {offered}")
         app = self._app
-        needed = detector.memory(values) + _RESERVE
+        needed = params.memory(values) + _RESERVE
         room = free = free_memory()
         if app.watch and app.watch.detector and app.setup:
-            room += detector.memory(app.setup[0])
+            room += params.memory(app.setup[0])
             room += 4 * app.watch.clips.frames * app.setup[0][1] if app.watch.clips else 0
         elif self._stream:
             room += self._held
@@ -170,5 +170,5 @@ class Settings:
             raise RefusalError(wire.INVALID, str(error))
         except MemoryError:
             raise RefusalError(wire.NO_MEMORY, "the board cannot find the memory for them")
-        self._held = detector.memory(setup[0])
+        self._held = params.memory(setup[0])
         return self._stream

@@ -6,6 +6,7 @@ import pytest
 from detector_cases import Case, random_case, run_cython
 from pervigil.parameters import design, to_counts
 from pervigil.profile import Profile
+from pervigil_fw import params
 from pervigil_fw.records import INDEX_MASK
 from pervigil_sim import run_script
 from pervigil_sim.synthetic import synthesize
@@ -13,7 +14,7 @@ from pervigil_sim.synthetic import synthesize
 START = """
 import gc, micropython
 from array import array
-from pervigil_fw import detector
+from pervigil_fw import detector, params
 
 def load(name):
     with open(name, "rb") as file:
@@ -67,8 +68,6 @@ def run(values, samples):
         d.feed(samples, start, frames)
         taken.append(gc.mem_alloc() - before)
     print(taken[2] - taken[1])
-
-from pervigil_fw import params
 """
     cases = [random_case(seed, hops=0, orders=(3,)) for seed in range(42)]
     printed = run_script("ulab", START + script + calls(cases), files=files(cases), heap=2**24)
@@ -115,7 +114,7 @@ def state(thing):
 
 d = detector.Detector({tuple(p)}, lambda r: None, lambda r: None)
 samples = load("case0")
-for turns in (40, 60):
+for turns in (42, 63):  # the viper kernel's cells move every 21 samples
     for _ in range(turns):
         d.feed(samples, 0, 128)
     print(state(d))
@@ -131,12 +130,12 @@ for turns in (40, 60):
 def test_the_memory_estimate_covers_what_a_detector_takes(profile):
     values = tuple(design(profile, 1000, 3))
     script = f"""
-detector.kernels()
+__import__("pervigil_fw.kernel_" + detector.kernels()[0])
 gc.collect()
 before = gc.mem_alloc()
 d = detector.Detector({values}, print, print)
 gc.collect()
-print(gc.mem_alloc() - before, detector.memory({values}))
+print(gc.mem_alloc() - before)
 """
-    taken, estimate = map(int, run_script("viper", START + script).split())
-    assert taken <= estimate < 2 * taken
+    viper, ulab = (int(run_script(board, START + script)) for board in ("viper", "ulab"))
+    assert max(viper, ulab) <= params.memory(values) < 2 * max(viper, ulab)

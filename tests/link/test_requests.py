@@ -69,7 +69,7 @@ def test_a_refusal_has_a_reason_and_changes_nothing(device, parameters, kernel, 
 
 SMALL_HEAP = """
 import gc, struct
-from pervigil_fw import app, detector, framing, wire
+from pervigil_fw import app, framing, wire
 class Port:
     def readinto(self, buf):
         buf[:len(self.request)] = self.request
@@ -94,8 +94,9 @@ held = ask(wire.SETTINGS)
 def test_parameters_that_do_not_fit_in_memory_are_refused():
     script = f"""OLD = {tuple(defaults())}\n{SMALL_HEAP}
 huge = {tuple(defaults(8, order=7, window=4096))}
-for estimate in (detector.memory, lambda values: 0):  # refused ahead, then on really running out
-    detector.memory = estimate
+from pervigil_fw.settings import params
+for estimate in (params.memory, lambda values: 0):  # refused ahead, then on really running out
+    params.memory = estimate
     kind, reply = ask(wire.CONFIGURE, huge)
     print(kind, reply[wire.TAG_CODE][0], ask(wire.SETTINGS) == held, ask(wire.START)[0])
 """

@@ -15,8 +15,8 @@ from pervigil.tuning import tune
 from pervigil.tuning._channels import candidates
 from pervigil.tuning._measures import Measures
 from pervigil.tuning._shares import Shares
-from pervigil.tuning._space import BOTH, FALL, PICO_BYTES, RISE, Space, Thresholds, memory
-from pervigil_sim import run_script
+from pervigil.tuning._space import BOTH, FALL, PICO_BYTES, RISE, Space, Thresholds
+from pervigil_fw.params import memory
 
 
 def errors(result):
@@ -115,11 +115,8 @@ def test_the_default_is_a_point_of_the_search():
     assert [band.period_min_s for band in space.bands].count(Profile().period_min_s) == 1
 
 
-def test_memory_is_what_the_firmware_asks_for():
+def test_the_search_keeps_to_a_picos_memory():
     cases = [design(Profile(order=m), rate, n) for m, rate, n in [(4, 250, 2), (7, 1000, 8)]]
-    vectors = [list(p) for p in cases]
-    source = f"from pervigil_fw.detector import memory\nprint([memory(p) for p in {vectors}])"
-    assert run_script("ulab", source).strip() == str([memory(p) for p in cases])
     assert memory(cases[0]) < PICO_BYTES < memory(cases[1])
     space = Space(Profile(), [1000], [])
     assert not space.fits(space.start.pattern, space.start.band, 8)

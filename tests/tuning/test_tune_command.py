@@ -6,7 +6,8 @@ from pervigil.cli import main
 from pervigil.device import Device
 from pervigil.parameters import design
 from pervigil.tuning import tune
-from pervigil.tuning._space import PICO_BYTES, memory
+from pervigil.tuning._space import PICO_BYTES
+from pervigil_fw.params import memory
 from pervigil_sim import VirtualBoard
 
 

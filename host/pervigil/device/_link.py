@@ -100,7 +100,7 @@ class Link:
         if echoed:
             raise NoDeviceError(
                 f"{self.name} echoes what it is sent, so the board is at the REPL: "
-                "install the firmware if need be, and reset the board"
+                "reset it, or run `pervigil deploy` if it has no firmware yet"
             )
         raise NoDeviceError(
             f"no answer from {self.name} in {timeout:g} s: "
@@ -115,7 +115,7 @@ class Link:
         if version != wire.PROTOCOL:
             raise NoDeviceError(
                 f"the board on {self.name} speaks protocol {version} and this pervigil speaks "
-                f"{wire.PROTOCOL}: install the same release on both"
+                f"{wire.PROTOCOL}: run `pervigil deploy` to install this release on it"
             )
         self._in_step = True
         return True

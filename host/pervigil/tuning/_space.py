@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pervigil.errors import InputError
-from pervigil.parameters import Parameters, design
+from pervigil.parameters import design
 from pervigil.profile import Profile
+from pervigil_fw.params import memory
 
 # The part of a Pico's heap that the detector may take, beside the firmware and its buffers.
 PICO_BYTES = 72_000
@@ -59,12 +60,6 @@ class Thresholds(NamedTuple):
     entropy: float | None
     amplitude: float | None
     rhythm: float | None
-
-
-def memory(p: Parameters) -> int:
-    """Return the bytes that a board asks for. The firmware's own estimate needs MicroPython."""
-    counts = 2 * math.factorial(p.order)
-    return p.channels * (6 * p.window + counts + 400) + 12 * p.window + counts + 2048
 
 
 class Space:
