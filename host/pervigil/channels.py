@@ -75,6 +75,8 @@ def choose(channels: Sequence[Channel], names: str | Sequence[str] | None) -> li
     else:
         if isinstance(names, str):
             names = [names] if any(c.label == names for c in channels) else names.split(",")
+        if not all(isinstance(name, str) for name in names):
+            raise InputError(f"channels are chosen by name, not as {list(names)}")
         chosen = [_require(channels, name.strip()) for name in names]
     if not chosen:
         raise InputError("the list of channels is empty")

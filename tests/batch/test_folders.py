@@ -128,8 +128,8 @@ def test_only_what_changed_is_done_again(put, batch, analysed, edf, tmp_path):
         options += more
         assert redone(*options) == both
     row = batch(*options).rows["b.edf"]
-    assert (row["channels"], row["rate_hz"]) == (["F3-C3"], 250)
-    assert "states 200 Hz" in str(row["warnings"])
+    assert (row["channels"], row["rate_hz"]) == (["F3-C3"], 200)
+    assert "keeps its own rate" in str(row["warnings"])
 
 
 def test_stale_results_do_not_pass_for_fresh_ones(put, batch, tmp_path):

@@ -76,6 +76,7 @@ DIALECTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*other types than seizures. 'x'")
 @pytest.mark.parametrize("name", DIALECTS)
 def test_a_table_in_any_dialect(opened, name):
     marks = opened(DIALECTS[name])

@@ -8,6 +8,7 @@ from pervigil import text
 from pervigil.annotations.chbmit import Summary, read_seizures_file
 from pervigil.annotations.marks import Mark, Marks, classify
 from pervigil.annotations.table import EventTable
+from pervigil.events import COLUMNS
 from pervigil.output import StrPath
 from pervigil.recordings import formats
 
@@ -69,6 +70,22 @@ def find_reference(recording: StrPath) -> Marks | None:
     if formats.holds_notes(path) and (inside := read_annotations(path)).seizures:
         return inside
     return None
+
+
+def holds_marks(path: Path) -> bool:
+    """Say whether a file holds annotations, other than the events that `detect` writes."""
+    if not path.is_file():
+        return False
+    if path.suffix.lower() == ".seizures":
+        return True
+    try:
+        lines = _lines(path)
+        if Summary(lines):
+            return True
+        EventTable(lines)
+    except (OSError, ValueError):
+        return False
+    return tuple(lines[0].split("\t")) != COLUMNS
 
 
 def _lines(path: Path) -> list[str]:

@@ -90,7 +90,7 @@ def classify(name: str, marks: Iterable[Mark], duration: float | None) -> Marks:
             seizures.append(mark)
         else:
             notes.append(mark)
-            if _MENTION.search(words) and not _DENIAL.search(words):
+            if in_doubt(mark):
                 doubts.append(f"{mark.label[:40]!r} at {mark.onset:g} s")
     if doubts:
         more = f" and {len(doubts) - 3} more" if len(doubts) > 3 else ""
@@ -101,6 +101,12 @@ def classify(name: str, marks: Iterable[Mark], duration: float | None) -> Marks:
         message = f"the seizure at {instants[0].onset:g} s{more} has no end: it lasts 0 s"
         warnings.warn(f"{name}: {message}", stacklevel=2)
     return Marks(tuple(seizures), tuple(notes), duration)
+
+
+def in_doubt(note: Mark) -> bool:
+    """Say whether a note mentions a seizure without denying it. `classify` warns of those."""
+    words = _words(note)
+    return bool(_MENTION.search(words) and not _DENIAL.search(words))
 
 
 def _words(mark: Mark) -> str:

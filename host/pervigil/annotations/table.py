@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from pervigil import text
-from pervigil.annotations.marks import Mark, Marks, classify
+from pervigil.annotations.marks import Mark, Marks, classify, in_doubt
 
 # Each role, and the headings that fill it, the best first.
 _HEADINGS = {
@@ -71,14 +71,16 @@ class EventTable:
             warnings.warn(message, stacklevel=2)
         events = [mark for mark in marks if mark.label.casefold() != "bckg"]
         found = classify(name, events, max(lengths, default=None))
-        if (
-            events
-            and not found.seizures
-            and not all(_BACKGROUND.fullmatch(x.label) for x in events)
-        ):
-            kinds = ", ".join(sorted({repr(mark.label[:20]) for mark in events})[:5])
-            message = f"{name} marks no seizure: its types are {kinds}, and a seizure's is sz"
-            warnings.warn(message, stacklevel=2)
+        # Beside known seizures, an instant is a note, but a span may be a seizure by another name.
+        others = [x for x in found.notes if not found.seizures or (x.duration and not in_doubt(x))]
+        if unknown := {repr(x.label[:20]) for x in others if not _BACKGROUND.fullmatch(x.label)}:
+            kinds = ", ".join(sorted(unknown)[:5])
+            finding = (
+                "has other types than seizures:"
+                if found.seizures
+                else "marks no seizure: its types are"
+            )
+            warnings.warn(f"{name} {finding} {kinds}, and a seizure's is sz", stacklevel=2)
         return found
 
     def _rows(self) -> dict[int, dict[str, str]]:

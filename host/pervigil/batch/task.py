@@ -8,7 +8,7 @@ from pathlib import Path
 from pervigil import __version__
 from pervigil.annotations import Mark, Marks, find_reference
 from pervigil.detection import Job, Tally
-from pervigil.errors import PervigilError
+from pervigil.errors import InputError, PervigilError
 from pervigil.events import Event
 from pervigil.profile import Profile
 from pervigil.recordings import read
@@ -91,8 +91,16 @@ def cause(error: BaseException) -> str:
 
 
 def _detect(task: Task, caught: list[warnings.WarningMessage]) -> Findings:
-    recording = read(task.path, rate=task.options.rate, unit=task.options.unit)
+    try:
+        recording = read(task.path, unit=task.options.unit)
+    except InputError:
+        # A rate given for one kind of file must not stretch the others, and part them from marks.
+        if task.options.rate is None:
+            raise
+        recording = read(task.path, rate=task.options.rate, unit=task.options.unit)
     job = Job(recording, task.options.profile, task.options.channels)
+    if task.options.rate and abs(job.rate * job.decimation - task.options.rate) > 0.01:
+        warnings.warn("it keeps its own rate: --rate is for files that give none", stacklevel=1)
     tally = Tally(job)
     for _, windows, events in job.run():
         tally.add(windows, events)

@@ -79,6 +79,12 @@ def _told(row: "Row") -> str:
     return f"{count} detection{'' if count == 1 else 's'} on {', '.join(found.channels)}{warned}"
 
 
+def _some(summary: "Summary") -> str:
+    """Name the files passed over that may be recordings in a layout that we cannot read."""
+    tables = [str(x) for x in summary.passed_over if Path(x).suffix.lower() in (".csv", ".txt")]
+    return f", such as {', '.join(tables[:3])}" if tables else ""
+
+
 def _print(summary: "Summary", output: Path) -> None:
     totals, score = summary.totals(), summary.score
     resumed = sum(row.resumed for row in summary.rows)
@@ -90,7 +96,7 @@ def _print(summary: "Summary", output: Path) -> None:
         ("Detections", str(totals["detections"])),
         ("With a reference", str(totals["scored"])),
         *(score.rows() if score else ()),
-        ("Other files and folders", f"{len(summary.passed_over)} passed over"),
+        ("Other files and folders", f"{len(summary.passed_over)} passed over{_some(summary)}"),
         ("Summary", f"{output / 'summary.tsv'}, and summary.json"),
     ]
     width = max(len(label) for label, _ in lines)

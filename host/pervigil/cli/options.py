@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import sys
+import warnings
 from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, NoReturn, Self
@@ -13,6 +14,7 @@ from pervigil.output import atomic_write, check_outputs, printable
 if TYPE_CHECKING:
     from tqdm import tqdm
 
+    from pervigil.annotations import Marks
     from pervigil.detection import Job, Tally
     from pervigil.events import Event
     from pervigil.windows import Records
@@ -57,14 +59,13 @@ def open_job(args: argparse.Namespace) -> "Job":
     """Check the outputs, open the recording, choose its channels and print the choice."""
     from pervigil.detection import Job
     from pervigil.profile import load_profile
-    from pervigil.recordings import is_recording, read
+    from pervigil.recordings import read
 
     inputs = [path for path in (args.recording, args.profile) if Path(path).is_file()]
     check_outputs([args.output, args.windows], inputs)
     for output in (args.output, args.windows):
-        # `pervigil detect -o a.edf b.edf` is a slip that would destroy a recording.
-        if output and (Path(output).suffix.lower() in (".edf", ".bdf") or is_recording(output)):
-            raise InputError(f"will not write {output}: that is the name of a recording")
+        if output and (kind := _precious(Path(output))):
+            raise InputError(f"will not write {output}: that is the name of {kind}")
     profile = load_profile(args.profile)
     recording = read(args.recording, rate=args.rate, unit=args.unit)
     job = Job(recording, profile, args.channels, args.start, args.stop)
@@ -74,6 +75,24 @@ def open_job(args: argparse.Namespace) -> "Job":
         f"{job.start:g} to {job.stop:g} s, profile {job.profile.name}"
     )
     return job
+
+
+def _precious(path: Path) -> str | None:
+    """Say what a slip such as `detect -o a.edf b.edf` would destroy, if it cannot be made again."""
+    from pervigil.annotations import holds_marks
+    from pervigil.recordings import is_recording
+
+    if path.suffix.lower() in (".edf", ".bdf") or is_recording(path):
+        return "a recording"
+    if path.suffix.lower() == ".toml":
+        return "a profile"
+    return "a file of marks or collected seizures" if holds_marks(path) else None
+
+
+def warn_if_detections(name: str, reference: "Marks") -> None:
+    """Mention a reference that a detector wrote, as when two arguments are swapped."""
+    if any(mark.alarm is not None for mark in reference.seizures):
+        warnings.warn(f"the reference {name} holds a detector's own results", stacklevel=2)
 
 
 def note(message: str) -> None:
@@ -152,6 +171,9 @@ class Results:
                     recording.started,
                     (self._job.start, self._job.stop),
                 )
+                if self._args.start or self._args.stop is not None:
+                    stretch = f"--start {self._job.start:g} --stop {self._job.stop:g}"
+                    note(f"To score {self._args.output}, give: {stretch}")
         piped = "/dev/stdout" in (self._args.output, self._args.windows)
         with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):
             print_summary(self._job, self._tally)
@@ -172,6 +194,8 @@ def print_summary(job: "Job", tally: "Tally") -> None:
     for label, faults in tally.unusable().items():
         spans = ", ".join(f"{time:.1f} s {fault}" for fault, time in faults.items())
         print(f"Unusable signal on {printable(label)}: {spans}")
+    if any("clipped" in faults for faults in tally.unusable().values()):
+        print("If the signal was not really at a rail or beyond ±5 mV, its unit or scale is wrong")
     time, share = tally.blind()
     if time:
         print(f"Not watched, with no usable channel: {time:.1f} s ({share:.1%})")

@@ -2,9 +2,10 @@
 
 import argparse
 import json
+import warnings
 from pathlib import Path
 
-from pervigil.cli.options import note
+from pervigil.cli.options import note, warn_if_detections
 from pervigil.errors import InputError
 
 
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Score, and print the figures."""
     from pervigil.annotations import read_annotations
+    from pervigil.recordings import is_recording
     from pervigil.scoring import score
 
     detected = read_annotations(args.detected, args.recording)
@@ -37,6 +39,10 @@ def run(args: argparse.Namespace) -> int:
         if args.recording is None and "no entry" in str(error):
             raise InputError(f"{error}; name the entry with --recording") from None
         raise
+    warn_if_detections(args.reference, reference)
+    if is_recording(args.detected):
+        message = "is a recording: scoring its own seizure marks. Run detect for an events file"
+        warnings.warn(f"{args.detected} {message}", stacklevel=1)
     result = score(detected, reference, args.duration, start=args.start, stop=args.stop)
     if result.duration is None:
         note("Neither file states the recording's length: give --duration for false alarm rates")

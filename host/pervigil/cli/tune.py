@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pervigil.cli.options import add_reading_options, note
+from pervigil.cli.options import add_reading_options, note, warn_if_detections
 from pervigil.errors import InputError
 from pervigil.output import atomic_write, check_outputs, printable
 
@@ -68,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
     for recording, marks in zip(recordings, references, strict=True):
         found = "no marks found, taken as seizure-free" if marks is None else _seizures(marks)
         note(f"{recording.name}: {recording.duration:.0f} s, {found}")
+        if marks:
+            warn_if_detections(f"of {recording.name}", marks)
         if marks and marks.duration and abs(marks.duration - recording.duration) > 2:
             message = f"its reference is of {marks.duration:g} s: is it the right one?"
             warnings.warn(f"{recording.name}: {message}", stacklevel=1)
