@@ -111,7 +111,7 @@ class App:
         from . import startup
 
         getattr(startup, name)(self, *args)
-        unload("startup setups params")
+        unload("startup setups params names")
 
     def _each_second(self) -> None:
         log = self.log

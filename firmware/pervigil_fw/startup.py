@@ -96,11 +96,16 @@ def _detect(app: "App", watch: "Watch", setup: "Setup") -> None:
     """Build what the watch needs, and start it. Raise ValueError or MemoryError."""
     from .detector import Detector
 
-    values, scale, kernel, _ = setup
+    values, scale, kernel, named = setup
     source = watch.source
     labels = tuple(source.labels)
     if values[:2] != (source.rate_millihertz, len(labels)):
         raise ValueError("the parameters are for another rate or number of channels")
+    if named and named != labels:
+        from .names import same
+
+        if not same(named, labels):
+            raise ValueError("they are for " + ",".join(named))
     gc.collect()
     detector = Detector(values, watch.on_window, watch.on_event, kernel or None)
     rate, window, hop = values[0] // 1000, values[12], values[13]

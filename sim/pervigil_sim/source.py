@@ -54,7 +54,15 @@ def prepare(
         raise InputError(f"the speed must be a positive number up to 1e9, not {speed:g}")
     recording = source if isinstance(source, Recording) else read(source)
     held_rate, held_labels = _stored(flash)
-    chosen = recording.select(channels or held_labels or None)
+    try:
+        chosen = recording.select(channels or held_labels or None)
+    except InputError as error:
+        if channels or not held_labels:
+            raise
+        raise InputError(
+            f"{error}. The settings in the flash {flash} name {','.join(held_labels)}: "
+            "give --channels, or another --flash"
+        ) from None
     rate = round(chosen.rate * 1000)
     blocks = chosen.blocks()
     if held_rate not in (0, rate):

@@ -42,6 +42,7 @@ def test_detect_and_replay_write_the_same_bytes(run_cli, absence, tmp_path, kind
     assert b"\tsz" in replayed[1]
     windows = replayed[2].count(b"\n") - 1
     assert replayed[0].startswith(f"{detected[0]}Bit-exact: all {windows} windows")
+    assert "seizure onsets and offsets" in replayed[0]
 
 
 @pytest.mark.parametrize("kind", ["ulab", "viper"])

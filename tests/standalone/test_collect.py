@@ -1,6 +1,7 @@
 """collect, against virtual boards that have watched a recording."""
 
 import contextlib
+import dataclasses
 import os
 import shutil
 import subprocess
@@ -133,13 +134,14 @@ def test_collect_killed_at_any_step_loses_and_doubles_nothing(worn, tmp_path, mo
     monkeypatch.setattr(os, "replace", mortal(os.replace))
     for name in ("free_log", "free_eeg"):
         monkeypatch.setattr(Device, name, mortal(getattr(Device, name)))
-    for steps in range(1, 12):
+    for steps in range(1, 13):
         folder = tmp_path / str(steps)
         with powered(shutil.copytree(worn, folder / "flash")) as device:
             left = steps
             with pytest.raises(Killed):
                 collect(device, folder / "events.tsv")
-            collect(device, folder / "events.tsv")
+            assert len(collect(device, folder / "events.tsv").new) == 2, steps
+            assert not collect(device, folder / "events.tsv").new
             assert device.status().records == 0
         assert contents(folder) == contents(tmp_path), steps
 
@@ -298,3 +300,19 @@ def test_a_seeded_power_cut_keeps_what_was_stored(tmp_path, kind, seed, kept):
     wanted = [event.onset for event in pervigil.detect(source).events]
     assert [seizure.event.onset for seizure in found.seizures] == wanted[:kept]
     assert found.lost_records == 0
+
+
+def test_a_seizure_across_two_files_has_its_eeg_in_the_later(flash, tmp_path, monkeypatch):
+    with powered(flash) as device:
+        log = device.read_log()
+        assert log.records[1].kind == Kind.ONSET
+        early = dataclasses.replace(log, end=2, seizures=1, records=log.records[:2], eeg=())
+        with monkeypatch.context() as patch:
+            patch.setattr(device, "read_log", lambda _: early)
+            collect(device, tmp_path / "d1.tsv")
+        for _ in range(2):
+            found = collect(device, tmp_path / "d2.tsv")
+            named = [row["eeg"] for row in rows(tmp_path / "d2.tsv")]
+            assert named == [f"eeg-{number:06}.edf" for number in log.eeg]
+    assert named == sorted(path.name for path in found.folder.glob("*.edf"))
+    assert [row["note"] for row in rows(tmp_path / "d1.tsv")] == ["its end was not seen"]

@@ -91,7 +91,7 @@ def test_any_sound_records_make_tables(tmp_path):
         line = _timeline.build(archive)
         assert line.lost_records == 40 - len(held)
         assert all(0 <= period.blind <= period.duration for period in line.periods)
-        for text in (_files.events_text(line, tmp_path), _files.periods_text(line)):
+        for text in (_files.events_text(line, tmp_path, {}), _files.periods_text(line)):
             assert len({row.count("\t") for row in text.splitlines()}) == 1
 
 

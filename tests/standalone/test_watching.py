@@ -8,10 +8,13 @@ import pytest
 import serial
 
 import pervigil
+from pervigil.channels import Channel, choose
 from pervigil.device import Device, Kind, RefusedError
+from pervigil.errors import InputError
 from pervigil.parameters import design, to_counts
 from pervigil.profile import load_profile
 from pervigil.replay import replay
+from pervigil_fw import names
 from pervigil_kernels import Detector
 from pervigil_sim import BoardUnavailable, VirtualBoard
 from standalone.wear import DEFAULTS, RATE, played, recording, until
@@ -89,7 +92,7 @@ def test_configure_takes_the_signal_from_the_source_and_lasts(run_cli, tmp_path)
         for option, cause in (
             (["--rate", 200], "runs at 250 Hz"),
             (["--channels", 2], "not 2 channels"),
-            (["--channels", "T3,T4,Cz"], "change MONTAGE"),
+            (["--channels", "T3,T4,Cz"], "`pervigil board --channels`"),
         ):
             done = run_cli("configure", "--port", board.port, *option)
             assert (done.returncode, cause in done.stderr) == (2, True), done.stderr
@@ -112,6 +115,49 @@ def test_a_recording_is_resampled_for_settings_of_another_rate(tmp_path):
         status = played(device, SOURCE)
     assert (status.source.rate, status.source.labels) == (200, ("F4-C4",))
     assert (status.fault, status.seizures) == ("", 1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_settings_for_another_montage_are_a_fault_and_another_spelling_is_not(kind, tmp_path):
+    def source(*labels):
+        return pervigil.read(SOURCE.select().microvolts(), rate=RATE, labels=labels)
+
+    with VirtualBoard("ulab", flash=tmp_path) as board, Device(board.port) as device:
+        device.configure(PAPER, store=True, labels=["Fp1-T3", "Fp2-T4"])
+    for labels, parameters, fault in (
+        (("O1", "O2"), DEFAULTS, "the stored settings are not in use: they are for Fp1-T3,Fp2-T4"),
+        (("FP2-T8", "fp1-t7"), PAPER, ""),
+    ):
+        with (
+            VirtualBoard(kind, source=source(*labels), channels=labels, flash=tmp_path) as board,
+            Device(board.port, timeout=60) as device,
+        ):
+            assert (device.status().fault, device.live().parameters) == (fault, parameters)
+            with pytest.raises(RefusedError, match="not C3,C4"):
+                device.configure(PAPER, store=True, labels=["C3", "C4"])
+    with pytest.raises(InputError, match=r"no channel Fp1-T3.*settings in the flash"):
+        VirtualBoard(kind, source=source("O1", "O2"), flash=tmp_path).__enter__()
+
+
+@pytest.mark.parametrize(
+    ("label", "name"),
+    [
+        ("T3", "t7"),
+        ("EEG T6-REF", "P8"),
+        ("Fp1..", "FP1"),
+        ("T5 - O1", "p7-o1"),
+        ("T8-P8-0", "T4-T6"),
+        ("F3-C3", "C3-F3"),
+        ("T3", "T4"),
+        ("F3-C3", "F3"),
+    ],
+)
+def test_the_board_takes_the_spellings_that_the_host_takes(label, name):
+    try:
+        taken = bool(choose([Channel(label, RATE, 0, True)], [name]))
+    except InputError:
+        taken = False
+    assert names.same([label], [name]) == taken
 
 
 def test_a_flash_must_be_a_folder_that_no_other_board_has(tmp_path):

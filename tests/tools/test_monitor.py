@@ -15,12 +15,14 @@ import pytest
 from pervigil import detect, read
 from pervigil.cli import main
 from pervigil.device import Live, Source, Status
+from pervigil.device._live import LiveReader
+from pervigil.monitor import _losses
 from pervigil.monitor._poller import Update
 from pervigil.monitor._session import News, Session
 from pervigil.monitor._view import Panel
 from pervigil.parameters import MICROVOLTS_PER_COUNT, design, to_counts
 from pervigil.profile import load_profile
-from pervigil_fw import records
+from pervigil_fw import records, wire
 from pervigil_sim import VirtualBoard
 from pervigil_sim.faults import Faults, FaultyLink
 from tools.signals import RATE, recording
@@ -194,3 +196,104 @@ def test_the_panel_fits_and_never_shows_stale_values(
     assert shown in out
     assert ("0.885" in out) == (shown in ("  watching", "  SEIZURE"))
     assert all(line.isprintable() and len(line) < 50 for line in out.split("\n"))
+
+
+def test_a_board_too_fast_for_the_link_leaves_a_file_with_every_alarm(tmp_path):
+    path = tmp_path / "a.edf"
+    source = recording(9000, [(onset, 8) for onset in range(30, 8980, 40)])
+    with VirtualBoard("ulab", source=source, speed=400) as board:
+        command = [sys.executable, "-m", "pervigil", "monitor", "--port", board.port, "-o", path]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen(command, **pipes) as child:
+            lines = [child.stdout.readline() for _ in range(50)]
+            child.send_signal(signal.SIGSTOP)  # a busy computer
+            time.sleep(2)
+            child.send_signal(signal.SIGCONT)
+            lines += [child.stdout.readline() for _ in range(1500)]
+            child.send_signal(signal.SIGTERM)
+            lines += child.stdout.readlines()
+            summary = child.stderr.read()
+    times = [float(line.split()[0]) for line in lines]
+    alarms = [at for at, line in zip(times, lines, strict=True) if "ALARM" in line]
+    file = edfio.read_edf(path)
+    assert times == sorted(times)
+    assert file.duration >= times[-1] - 0.05
+    marked = [note.onset for note in file.annotations if note.text == "pervigil alarm"]
+    assert marked == pytest.approx(alarms, abs=0.06)
+    told = re.search(r"(\d+) alarms in (\d+) s\nRecorded \2 s", summary)
+    assert (int(told[1]), int(told[2])) == (len(alarms), pytest.approx(times[-1], abs=1.1))
+    gaps = sum(note.duration for note in file.annotations if note.text == "BAD_ACQ_SKIP")
+    lost = re.findall(r"Lost ([\d.]+) s .*faster than life", summary)
+    assert sum(map(float, lost)) == pytest.approx(gaps, abs=3)
+
+
+@pytest.mark.parametrize(("wall", "cause"), [(200, _losses.BEHIND), (1, _losses.FAST)])
+def test_the_file_reaches_the_last_window_and_the_loss_is_counted(tmp_path, wall, cause):
+    session, now = Session(status(), tmp_path / "a.edf", 1e9), time.time()
+    items = session.take(update(now, 0))
+    items += session.take(update(now + wall, 0, window=396, phase=records.PHASE_SEIZURE, frames=0))
+    items += session.take(update(now + wall, 10 * RATE))  # samples far behind the windows
+    items += session.take(Update(now + wall, status(watching=False)))
+    session.close()
+    assert [item.time for item in items] == [200, 200, 200]
+    assert (session.seconds, session.files) == (200, [(tmp_path / "a.edf", 200)])
+    assert session.losses.totals() == {cause: 198}
+    notes = set(edfio.read_edf(tmp_path / "a.edf").annotations)
+    assert {
+        (1, 9, "BAD_ACQ_SKIP"),
+        (11, 189, "BAD_ACQ_SKIP"),
+        (200, None, "pervigil alarm"),
+    } <= notes
+
+
+def test_each_loss_is_put_down_to_its_own_cause(tmp_path):
+    session, now = Session(status(), tmp_path / "a.edf", 1e9), time.time()
+    session.take(update(now, 0))
+    session.take(Update(now + 1, lost="gone"))
+    session.take(update(now + 5, 5 * RATE))
+    spoiled = update(now + 13, 0, boot=1)
+    spoiled.live.samples[: RATE // 2] = records.MISSING
+    session.take(spoiled)
+    session.close()
+    assert session.losses.totals() == {
+        _losses.UNPLUGGED: 4,
+        _losses.RESTARTED: 7,
+        _losses.MISSING: 0.5,
+    }
+
+
+def test_an_event_that_comes_after_its_windows_is_told_once():
+    session = Session(status(), None, 1e9)
+    session.take(update(0, 0, window=9, phase=records.PHASE_SEIZURE, frames=0))
+    late = update(0, 0, frames=0)
+    rows = [[kind, records.FALL, 5, 8, 9, 1] for kind in (records.ONSET, records.OFFSET)]
+    items = session.take(late._replace(live=dataclasses.replace(late.live, events=np.array(rows))))
+    assert (session.alarms, items) == (1, [News(0, "Seizure over after 2.5 s")])
+
+
+def test_samples_beyond_a_gap_are_handed_over_before_more_are_asked_for(monkeypatch):
+    reply = [(wire.TAG_RUN, bytes(16))]
+    for at in (0, 10, 20):
+        reply += [
+            (wire.TAG_POSITION, np.array([0, at], "<i4").tobytes()),
+            (wire.TAG_DATA, bytes(8)),
+        ]
+    replies = [reply]
+    reader = LiveReader(lambda *_: replies.pop())
+    monkeypatch.setattr(reader, "_parameters", lambda _: design(load_profile(), RATE, 1))
+    parts = [reader.read(True) for _ in range(3)]
+    assert [(part.first_sample, part.more) for part in parts] == [
+        (0, True),
+        (10, True),
+        (20, False),
+    ]
+
+
+def test_a_board_that_stops_is_waited_for_with_a_reason():
+    session = Session(status(), None, 1500)
+    session.take(update(0, 0))
+    (news,) = session.take(Update(0, status(watching=False)))
+    assert news.text == (
+        "The board is NOT watching: its source gives no samples. "
+        "Waiting for up to 1499 s; Ctrl-C stops"
+    )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from pervigil.cli.options import note
 from pervigil.cli.ports import add_port_options, connect
 from pervigil.output import printable
+from pervigil.wording import counted
 
 if TYPE_CHECKING:
     from pervigil.collect import Collection
@@ -43,13 +44,15 @@ def run(args: argparse.Namespace) -> int:
             bar.update(done - bar.n)
 
         found = collect(device, args.output, free=not args.keep, on_progress=advance)
+        bar.close()
+        # Before anything else can fail: the next collection will not call these new.
+        print("\n".join(map(printable, _summary(found, args.output))), flush=True)
         status = device.status()
-    for line in _summary(found, args.output):
-        print(printable(line))
     if status.fault:
         note(f"The board reports: {status.fault}")
     if status.flash_failures:
-        note(f"The board's flash is full or failing: {status.flash_failures} writes failed")
+        writes = counted(status.flash_failures, "write")
+        note(f"The board's flash is full or failing: {writes} failed")
     if not found.periods:
         note("The board has never watched. What a replay detects does not go into its log.")
     return 0
@@ -75,12 +78,13 @@ def _summary(found: "Collection", output: str) -> list[str]:
     unwatched = [f"{_span(blind)} with no usable channel"] if blind else []
     for state, name in (("off", "restart"), ("stopped", "stop")):
         if count := states.count(state):
-            unwatched.append(f"{count} {name}{'' if count == 1 else 's'}")
+            unwatched.append(counted(count, name))
     if unwatched:
         lines.append(f"Not watching: {', '.join(unwatched)}")
     if found.lost_records:
         lines.append(
-            f"Lost: {found.lost_records} records, with {found.lost_seizures} seizures, "
+            f"Lost: {counted(found.lost_records, 'record')}, "
+            f"with {counted(found.lost_seizures, 'seizure')}, "
             "that a full log dropped or the flash damaged"
         )
     return [*lines, f"Periods, settings and EEG: {found.folder}"]

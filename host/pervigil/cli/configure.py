@@ -8,6 +8,7 @@ from pervigil.cli.options import note
 from pervigil.cli.ports import add_kernel_option, add_port_options, connect
 from pervigil.errors import InputError
 from pervigil.output import printable
+from pervigil.wording import counted
 
 if TYPE_CHECKING:
     from pervigil.device import Source
@@ -71,8 +72,8 @@ def run(args: argparse.Namespace) -> int:
             note(f"The board reports: {fault}")
     print(
         printable(
-            f"The board holds profile {profile.name} for {channels} "
-            f"channel{'' if channels == 1 else 's'} at {settings.parameters.rate:g} Hz, "
+            f"The board holds profile {profile.name} for {counted(channels, 'channel')} "
+            f"at {settings.parameters.rate:g} Hz, "
             f"with the {settings.kernel} kernel"
         )
     )
@@ -108,7 +109,9 @@ def _check(
             suits = False
     if not suits:
         own = ",".join(source.labels)
+        asked = ",".join(labels) or counted(channels or 0, "channel")
         raise InputError(
-            f"the board watches {own}, not {','.join(labels) or f'{channels} channels'}: change "
-            f"MONTAGE in its pervigil_board.py, or give --channels {own} to use it on those"
+            f"the board watches {own}, not {asked}: change MONTAGE in its pervigil_board.py "
+            "(start a virtual one again with `pervigil board --channels`), "
+            f"or give --channels {own} to use it on those"
         )

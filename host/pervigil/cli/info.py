@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from pervigil.cli.ports import add_port_options, connect
 from pervigil.output import printable
+from pervigil.wording import counted
 
 if TYPE_CHECKING:
     from pervigil.device import Status
@@ -40,7 +41,8 @@ def run(args: argparse.Namespace) -> int:
         *_status_rows(status),
     ]
     if settings and parameters:
-        summary = f"{settings.parameters.channels} channels at {settings.parameters.rate:g} Hz"
+        summary = f"{counted(settings.parameters.channels, 'channel')}"
+        summary += f" at {settings.parameters.rate:g} Hz"
         summary += f" ({', '.join(settings.labels)})" if settings.labels else ""
         rows += [("kernel", settings.kernel), ("parameters", summary)]
         rows += [(f"  {name}", value) for name, value in parameters.items()]
@@ -56,7 +58,8 @@ def _status_rows(status: "Status") -> list[tuple[str, object]]:
     if source := status.source:
         scale = f"{source.microvolts_per_count:.4g} µV a count"
         state = ("watching" if status.watching else "not watching") + ", alarm on" * status.alarm
-        lost = f"{status.overruns} overruns, {status.bad_frames} bad, {status.lead_off} lead-off"
+        lost = f"{counted(status.overruns, 'overrun')}, {status.bad_frames} bad"
+        lost += f", {status.lead_off} lead-off"
         clock = status.clock and f"{status.clock.astimezone():%Y-%m-%d %H:%M:%S %z}"
         kept = f"{status.eeg_seconds:.0f} s around each alarm"
         rows += [
@@ -70,9 +73,9 @@ def _status_rows(status: "Status") -> list[tuple[str, object]]:
         ]
     else:
         rows.append(("source", "none: it detects only on what a host sends"))
-    log = f"{status.records} records, {status.seizures} seizures to collect"
+    log = f"{counted(status.records, 'record')}, {counted(status.seizures, 'seizure')} to collect"
     if status.dropped:
-        log += f"; full, and {status.dropped} records were dropped"
+        log += f"; full, and has dropped {counted(status.dropped, 'record')}"
     if status.flash_failures:
-        log += f"; {status.flash_failures} writes failed"
+        log += f"; {counted(status.flash_failures, 'write')} failed"
     return [*rows, ("log", log)]

@@ -4,7 +4,11 @@ import argparse
 import contextlib
 import math
 import os
+import signal
 import sys
+import threading
+import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from pervigil.cli.options import note
@@ -58,29 +62,52 @@ def run(args: argparse.Namespace) -> int:
             # Its import takes long enough for the board's queue to overflow.
             import pervigil.monitor._recorder  # noqa: F401
         note(f"Channels {', '.join(status.source.labels)} at {status.source.rate:g} Hz")
-        if status.fault or not status.watching:
-            doing = "reports" if status.watching else "is NOT watching"
-            note(f"The board {doing}: {status.fault or 'its source gives no samples'}")
         session, view = Session(status, args.output, args.duration), choose()
+        if status.fault or not status.watching:
+            note(session.doing)
+        signalled = stack.enter_context(_signals())
         stack.callback(session.close)
-        poller = stack.enter_context(
-            Poller(device, lambda: connect(args), samples=bool(args.output))
-        )
-        try:
-            while not session.over:
+        with Poller(device, lambda: connect(args), samples=bool(args.output)) as poller:
+            while not (session.over or signalled):
                 update = poller.next(0.2)
                 view.show(session, session.take(update) if update else [])
-        except KeyboardInterrupt:
-            if sys.stderr.isatty():
-                print(file=sys.stderr)  # after the ^C
+        while not session.over and (update := poller.next(0)):
+            view.show(session, session.take(update))
+        if signalled and sys.stderr.isatty():
+            print(file=sys.stderr)  # after the ^C
     seconds = min(session.seconds, args.duration)
     note(f"{session.alarms or 'No'} alarm{'' if session.alarms == 1 else 's'} in {seconds:.0f} s")
     recorded = [(path, length) for path, length in session.files if length]
     for path, length in recorded:
         note(f"Recorded {length:.0f} s in {path}")
+    for cause, lost in session.losses.totals().items():
+        length_text = f"{lost:.0f}" if lost >= 10 else f"{lost:.2g}"
+        note(f"Lost {length_text} s of that, marked BAD_ACQ_SKIP: {cause}")
     if args.output and not recorded:
         raise PervigilError(f"no samples came, so {args.output} was not written")
     return 0
+
+
+@contextlib.contextmanager
+def _signals() -> Iterator[list[float]]:
+    """List when a signal to stop came, so that none strikes in the middle of a record.
+
+    One that comes over a second after the first interrupts, in case the output is blocked.
+    """
+    times: list[float] = []
+
+    def take(*_: object) -> None:
+        times.append(time.monotonic())
+        if times[-1] > times[0] + 1:
+            raise KeyboardInterrupt
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+                number = getattr(signal, name, None)
+                if number and signal.getsignal(number) != signal.SIG_IGN:
+                    stack.callback(signal.signal, number, signal.signal(number, take))
+        yield times
 
 
 def _check(path: Path) -> None:

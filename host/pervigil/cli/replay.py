@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from pervigil.cli.options import Results, add_recording_options, note, open_job, progress
 from pervigil.cli.ports import add_kernel_option, add_port_options, connect
 from pervigil.errors import InputError, PervigilError
+from pervigil.wording import counted
 
 if TYPE_CHECKING:
     from pervigil.detection import Job
@@ -93,15 +94,16 @@ def conclude(outcome: "Outcome", job: "Job") -> None:
     mismatch = outcome.mismatch
     if mismatch is None:
         print(
-            f"Bit-exact: all {outcome.windows} windows and {outcome.events} events of the board's "
-            f"{outcome.kernel} kernel equal the host's"
+            f"Bit-exact: all {counted(outcome.windows, 'window')} and {outcome.events} seizure "
+            f"onsets and offsets of the board's {outcome.kernel} kernel equal the host's"
         )
         return
     when = ""
     if mismatch.record == "window":
         when = f" (window at {job.start + mismatch.number * job.parameters.hop / job.rate:.2f} s)"
     raise PervigilError(
-        f"board and host differ in {outcome.differing_windows} of {outcome.windows} windows and "
-        f"{outcome.differing_events} of {outcome.events} events; "
+        f"board and host differ in {outcome.differing_windows} of "
+        f"{counted(outcome.windows, 'window')} and "
+        f"{outcome.differing_events} of {outcome.events} onsets and offsets; "
         f"first at {mismatch.describe(tuple(job.labels))}{when}"
     )

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from pervigil.collect import _archive, _files, _timeline
 from pervigil.collect._timeline import Period, Seizure
-from pervigil.device import Device, Log
+from pervigil.device import Clip, Device, Kind, Log
 from pervigil.errors import InputError
 from pervigil.output import StrPath, atomic_write, check_outputs
 
@@ -31,7 +31,7 @@ class Collection:
     Attributes:
         folder: Where the archive, the periods and the EEG are.
         seizures: Every seizure, in order.
-        new: Those that this collection added.
+        new: Those that this collection added, or an earlier one that did not finish.
         periods: What the board did when.
         watched: The seconds in which at least one channel was usable.
         lost_records: How many records a full log dropped, or the flash damaged.
@@ -78,22 +78,28 @@ def collect(
                 cause = f"there is no {folder / _ARCHIVE} to go with it. Collect into another file"
             raise InputError(f"will not replace {output}: {cause}")
         known = {seizure.record for seizure in _timeline.build(archive).seizures}
+        known -= set(archive.unreported)
         with contextlib.suppress(InputError):  # this computer's date may be one that it cannot hold
             device.set_clock()
         log = device.read_log(on_progress)
         archive.merge(log, Path(output))
         line = _timeline.build(archive)
+        new = tuple(seizure for seizure in line.seizures if seizure.record not in known)
+        archive.unreported = [seizure.record for seizure in new]
         _write(events, folder, archive, line)
         if log.eeg:
             _fetch_eeg(device, log, folder, archive, line, free)
             _write(events, folder, archive, line)
         if free:
             device.free_log(log)
+        if new:
+            archive.unreported = []
+            _save(folder / _ARCHIVE, archive.dumps())
     watched = [p.duration - p.blind for p in line.periods if p.state in _timeline.WATCHED]
     return Collection(
         folder=folder,
         seizures=tuple(line.seizures),
-        new=tuple(seizure for seizure in line.seizures if seizure.record not in known),
+        new=new,
         periods=tuple(line.periods),
         watched=sum(watched),
         lost_records=line.lost_records,
@@ -102,18 +108,19 @@ def collect(
 
 
 def _write(events: Path, folder: Path, archive: _archive.Archive, line: _timeline.Timeline) -> None:
-    text = _files.events_text(line, folder)
+    text = _files.events_text(line, folder, archive.eeg)
     # A kill may leave either the present events file or the next one.
     present = events.read_bytes() if events.exists() else b""
     archive.written = sorted({_digest(present), _digest(text.encode())})
-    for path, content in (
-        (folder / _ARCHIVE, archive.dumps()),
-        (folder / "periods.tsv", _files.periods_text(line)),
-        (events, text),
-    ):
-        with atomic_write(path) as file:
-            file.write(content)
-        _sync(path.parent)
+    _save(folder / _ARCHIVE, archive.dumps())
+    _save(folder / "periods.tsv", _files.periods_text(line))
+    _save(events, text)
+
+
+def _save(path: Path, content: str) -> None:
+    with atomic_write(path) as file:
+        file.write(content)
+    _sync(path.parent)
 
 
 def _fetch_eeg(
@@ -132,10 +139,30 @@ def _fetch_eeg(
             if not clip or not setup or setup.parameters.channels != clip.samples.shape[1]:
                 warnings.warn(f"the EEG for record {number} is damaged, and lost", stacklevel=3)
             else:
+                if orphan := _without_onset(archive, line, clip, number):
+                    archive.eeg[orphan.record] = number
+                    _save(folder / _ARCHIVE, archive.dumps())
                 _files.write_eeg(path, clip, setup, line.seizures)
         _sync(folder)
         if free:
             device.free_eeg(log, number)
+
+
+def _without_onset(
+    archive: _archive.Archive, line: _timeline.Timeline, clip: Clip, number: int
+) -> Seizure | None:
+    """Return the seizure of a clip, if its onset record went into another file or was lost."""
+    rate = archive.setups[clip.setup].parameters.rate
+    for seizure in line.seizures:
+        if seizure.record >= number:
+            alarm = round(seizure.sample + (seizure.event.alarm - seizure.event.onset) * rate)
+            inside = seizure.boot == clip.boot and 0 <= alarm - clip.first_sample <= len(
+                clip.samples
+            )
+            return (
+                seizure if inside and archive.records[seizure.record].kind == Kind.OFFSET else None
+            )
+    return None
 
 
 def _digest(content: bytes) -> str:

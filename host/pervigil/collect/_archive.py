@@ -18,7 +18,9 @@ class Archive:
 
     `boot`, `end` and `seizures` are the log's at the last collection. `freed` maps each number up
     to which some host had freed the log to the count of seizures there. `written` holds the
-    digests of the events files that are ours to replace.
+    digests of the events files that are ours to replace. `unreported` holds the first records of
+    the seizures that only unfinished collections have added. `eeg` gives the number of the EEG for
+    a seizure whose onset record is not here.
     """
 
     name: str = ""
@@ -27,6 +29,8 @@ class Archive:
     seizures: int = 0
     freed: dict[int, int] = field(default_factory=dict)
     written: list[str] = field(default_factory=list)
+    unreported: list[int] = field(default_factory=list)
+    eeg: dict[int, int] = field(default_factory=dict)
     setups: dict[int, Setup] = field(default_factory=dict)
     records: dict[int, Record] = field(default_factory=dict)
 
@@ -76,6 +80,8 @@ def load(path: Path) -> Archive:
             seizures=int(saved["seizures"]),
             freed={int(number): int(count) for number, count in saved["freed"].items()},
             written=list(saved["written"]),
+            unreported=[int(number) for number in saved.get("unreported", ())],
+            eeg={int(record): int(number) for record, number in saved.get("eeg", {}).items()},
             setups={int(number): _setup(**setup) for number, setup in saved["setups"].items()},
             records={record.number: record for record in records},
         )

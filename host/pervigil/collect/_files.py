@@ -1,6 +1,6 @@
 """The tables and the EDF files that a user reads."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -22,13 +22,13 @@ def eeg_name(record: int) -> str:
     return f"eeg-{record:06d}.edf"
 
 
-def events_text(line: Timeline, folder: Path) -> str:
+def events_text(line: Timeline, folder: Path, clips: Mapping[int, int]) -> str:
     """Return the events file: the columns of `detect`, then those that only a log has."""
     events = [seizure.event for seizure in line.seizures]
     rows = event_rows(events, line.duration, _local(line.started), (0, line.duration))
     more = [("clockTime", "boot", "setup", "eeg", "note")]
     for seizure in line.seizures:
-        eeg = folder / eeg_name(seizure.record)
+        eeg = folder / eeg_name(clips.get(seizure.record, seizure.record))
         shown = cell(eeg.name) if eeg.exists() else ""
         more.append(
             (_stamp(seizure.clock), str(seizure.boot), str(seizure.setup), shown, seizure.note)

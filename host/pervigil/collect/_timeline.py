@@ -15,6 +15,7 @@ from pervigil.device._status import moment
 from pervigil.events import Event
 from pervigil.parameters import MICROVOLTS_PER_COUNT, design
 from pervigil.profile import Profile
+from pervigil.wording import counted
 from pervigil_fw import records
 
 _FAULTS = {
@@ -130,7 +131,7 @@ def _missing(archive: Archive, line: Timeline, last: Record | None, end: int, se
         line.lost_records += end - start
         line.lost_seizures += lost
         notes.append(
-            f"records {start} to {end - 1}, with the onsets of {lost} seizures, "
+            f"records {start} to {end - 1}, with the onsets of {counted(lost, 'seizure')}, "
             "were dropped by a full log or are damaged"
         )
     return "; ".join(notes)

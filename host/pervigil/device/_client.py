@@ -21,7 +21,7 @@ from pervigil.device._port import open_port
 from pervigil.device._status import Status, parse_status, picovolts
 from pervigil.errors import InputError
 from pervigil.parameters import MICROVOLTS_PER_COUNT, Parameters
-from pervigil_fw import params, records, wire
+from pervigil_fw import names, params, records, wire
 
 # Seconds, for a board that has said hello. It may have to compile a kernel to build a detector.
 _PATIENCE = 10.0
@@ -143,6 +143,9 @@ class Device:
             raise InputError(f"these settings cannot be sent: {error}") from None
         if store:
             source = self.status().source
+            if source and labels and not names.same(labels, source.labels):
+                own = ",".join(source.labels)
+                raise RefusedError(f"the board watches {own}, not {','.join(labels)}")
             scale = source.microvolts_per_count if source else MICROVOLTS_PER_COUNT
             payload += wire.integers(wire.TAG_STORE, picovolts(scale))
         settings = _settings(self._ask(wire.CONFIGURE, payload, _PATIENCE_TO_BUILD))

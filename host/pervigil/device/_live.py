@@ -28,6 +28,7 @@ class Live:
         events: Event records, likewise.
         first_sample: The number of the first frame in `samples`, counted from the boot.
         samples: Consecutive (frames, channels) counts, if they were asked for.
+        more: Whether samples from beyond a gap wait. The next call returns them at once.
     """
 
     boot: int
@@ -37,6 +38,7 @@ class Live:
     events: NDArray[np.int32]
     first_sample: int
     samples: NDArray[np.int32]
+    more: bool = False
 
 
 class LiveReader:
@@ -47,18 +49,20 @@ class LiveReader:
         self._setups: dict[int, Parameters] = {}
         self._pieces: deque[tuple[int, bytearray]] = deque()
         self._next = 0
+        self._head: tuple[int, ...] = ()
 
     def read(self, samples: bool) -> Live:
         reply: Fields = []
-        head: tuple[int, ...] = ()
-        for _ in range(_MOST_REQUESTS):
+        head = self._head
+        # Asking while pieces wait would leave the samples further behind the windows at each gap.
+        for _ in range(0 if self._pieces else _MOST_REQUESTS):
             part = self._ask(wire.LIVE, bytes((samples,)))
             now = integers(dict(part).get(wire.TAG_RUN, b""), 4)
             # A detector that has started again counts its windows from another origin.
             reply, head = (reply if now == head else []) + part, now
             if wire.TAG_MORE not in dict(part):
                 break
-        boot, setup, laps, rest = head
+        boot, setup, laps, rest = self._head = head
         parameters = self._parameters(setup)
         frame = 4 * parameters.channels
         pieces = self._pieces
@@ -70,9 +74,6 @@ class LiveReader:
             elif tag == wire.TAG_DATA and pieces:
                 pieces[-1][1].extend(value)
         first, raw = pieces.popleft() if pieces else (self._next, bytearray())
-        # A host that is always behind would otherwise fall further behind with each gap.
-        while len(pieces) > _MOST_REQUESTS:
-            pieces.popleft()
         counts = np.frombuffer(raw[: len(raw) // frame * frame], "<i4").astype(np.int32)
         self._next = first + len(raw) // frame
         windows, events = tables(reply, parameters.channels)
@@ -84,6 +85,7 @@ class LiveReader:
             events=events,
             first_sample=first,
             samples=counts.reshape(-1, parameters.channels),
+            more=bool(pieces),
         )
 
     def _parameters(self, number: int) -> Parameters:

@@ -83,4 +83,5 @@ class Poller:
             if run != before or began > asked + _STATUS_SECONDS:
                 status, asked = device.status(), began
             self._put(Update(now, status, live))
-            self._stopped.wait(began + _POLL_SECONDS - time.monotonic())
+            if not (live and live.more):
+                self._stopped.wait(began + _POLL_SECONDS - time.monotonic())

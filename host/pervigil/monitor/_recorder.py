@@ -41,6 +41,7 @@ class Recorder:
         started: datetime,
     ) -> None:
         self.path = path
+        self.missing = 0  # frames that came with no sample in any channel
         self._labels, self._rate = labels, rate
         self._exact = path.suffix.lower() == ".bdf"
         self._gain = microvolts_per_count * 2**15 / _EDF_FULL_SCALE
@@ -69,12 +70,19 @@ class Recorder:
         samples = samples[max(self.position - position, 0) :]
         if not len(samples):
             return
-        if position > self.position:
-            self._skip(position - self.position)
+        self.reach(position)
+        self.missing += int((samples == MISSING).all(axis=1).sum())
         frames = self._file.frames
         for at in range(0, len(samples), frames):
             self._mark(samples[at : at + frames])
             self._take(samples[at : at + frames])
+
+    def reach(self, position: int) -> int:
+        """Fill the recording up to a position with an annotated gap, and return its frames."""
+        frames = max(position - self.position, 0)
+        if frames:
+            self._skip(frames)
+        return frames
 
     def close(self) -> None:
         """Fill up the last record, and write every annotation."""

@@ -1,6 +1,7 @@
 """Puts a board's updates on one clock, across unplugs and restarts, and says what happened."""
 
 import itertools
+import math
 import time
 from collections import deque
 from datetime import datetime
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from pervigil.device import Live, Source, Status
+from pervigil.monitor import _losses
 from pervigil.monitor._poller import Update
 from pervigil_fw import records
 
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 
 _Q15, _Q8 = 1 << 15, 1 << 8
 _WIDTH = len(records.CHANNEL_FIELDS)
+# A board sends its windows first, and holds at most this many frames back meanwhile.
+_HELD_FRAMES = 1 << 16
 
 
 class Channel(NamedTuple):
@@ -49,8 +53,8 @@ class News(NamedTuple):
 class Session:
     """The state of a monitor. Its clock starts at the first data, and stops at `duration`.
 
-    While the detector runs on, the clock is the board's count of samples. Across a restart of the
-    board or its detector, it is this computer's.
+    While the detector runs on, the clock is the board's count of samples, as far as a window or a
+    sample has shown it. Across a restart of the board or its detector, it is this computer's.
     """
 
     def __init__(self, status: Status, path: Path | None, duration: float) -> None:
@@ -62,7 +66,11 @@ class Session:
         self.seconds = 0.0
         self.files: list[tuple[Path, float]] = []  # those closed, with their seconds
         self.recorder: Recorder | None = None
+        self.losses = _losses.Losses()
         self._path, self._duration = path, duration
+        self._sampled = self._windowed = 0.0  # how far each has come
+        self._shown = 0.0
+        self._alarmed = -math.inf
         self._source: Source | None = None
         self._run: tuple[int, int] | None = None
         self._zero = 0.0  # the session's second at the board's sample 0
@@ -81,28 +89,61 @@ class Session:
     @property
     def over(self) -> bool:
         """Whether the duration has passed."""
+        if self.recorder and self._source and not self.silence:
+            held = _HELD_FRAMES / self._source.rate
+            return max(self._sampled, self.seconds - held) >= self._duration
         return self.seconds + self.silence >= self._duration
+
+    @property
+    def reason(self) -> str:
+        """Why the board is not watching, if it is not."""
+        return self.status.fault or "its source gives no samples"
+
+    @property
+    def doing(self) -> str:
+        """What the board does, and what the monitor does about it."""
+        if self.status.watching:
+            return ": ".join(filter(None, ("The board is watching", self.status.fault)))
+        left = max(self._duration - self.seconds, 0)
+        limit = f" for up to {left:.0f} s" if left < math.inf else ""
+        return f"The board is NOT watching: {self.reason}. Waiting{limit}; Ctrl-C stops"
 
     def take(self, update: Update) -> list[Window | News]:
         """Take an update, and return what there is to show of it, in order."""
         self._out = []
-        now = self.seconds + max(update.time - self._heard, 0)
+        before = self.status
+        self.status = update.status or before
         if update.lost and not self.lost:
-            self._say(now, f"Link lost, trying again: {update.lost}")
+            self._say(self.seconds, f"Link lost, trying again: {update.lost}")
+            self.losses.cause = _losses.UNPLUGGED
         elif self.lost and not update.lost:
-            self._say(now, "Link back; `pervigil collect` has any alarm that was missed")
+            self._say(self.seconds, "Link back; `pervigil collect` has any alarm that was missed")
         self.lost = update.lost
-        if update.status:
-            self._compare(update.status, now)
+        if self.status.boot != before.boot:
+            self._say(self.seconds, "The board has restarted")
+        since = self.seconds
         if update.live and self.status.source:
             self._follow(update.live, self.status.source, update.time)
-        return sorted(self._out, key=lambda item: item.time)
+        if (self.status.watching, self.status.fault) != (before.watching, before.fault):
+            self._say(since if self.status.watching else self.seconds, self.doing)
+        # The end of a seizure is known only some windows after it.
+        items = sorted(self._out, key=lambda item: item.time)
+        items = [item._replace(time=max(item.time, self._shown)) for item in items]
+        self._shown = items[-1].time if items else self._shown
+        return items
 
     def close(self) -> None:
-        """Finish the file."""
+        """Finish the file, which reaches to the last window even if its samples never came."""
+        try:
+            self._reach(self.seconds)
+        finally:
+            self._finish()
+
+    def _finish(self) -> None:
         recorder, self.recorder = self.recorder, None
-        if recorder:
+        if recorder and self._source:
             seconds = recorder.seconds
+            self.losses.add(recorder.missing / self._source.rate, _losses.MISSING)
             recorder.close()
             self.files.append((recorder.path, seconds))
 
@@ -114,25 +155,33 @@ class Session:
             onset = max(onset, self._file_zero)
             self.recorder.annotate(onset - self._file_zero, max(end - onset, 0), text)
 
-    def _compare(self, status: Status, now: float) -> None:
-        before, self.status = self.status, status
-        if status.boot != before.boot:
-            self._say(now, "The board has restarted")
-        if (status.watching, status.fault) != (before.watching, before.fault):
-            doing = "watching" if status.watching else "NOT watching"
-            self._say(now, ": ".join(filter(None, (f"The board is {doing}", status.fault))))
+    def _reach(self, second: float) -> None:
+        """Bring the file up to a second whose samples will not come."""
+        if self.recorder and self._source:
+            rate = self._source.rate
+            position = round((min(second, self._duration) - self._file_zero) * rate)
+            self.losses.add(self.recorder.reach(position) / rate)
 
     def _follow(self, live: Live, source: Source, now: float) -> None:
         p = live.parameters
-        if len(source.labels) != p.channels or not (len(live.samples) or len(live.windows)):
+        if len(source.labels) != p.channels:
             return
         ends = [self._window_start(live, index) + p.window for index in live.windows[:, 0].tolist()]
-        first = live.first_sample if len(live.samples) else ends[0]
-        last = max(live.first_sample + len(live.samples) if len(live.samples) else 0, *ends, 0)
-        # A count that goes back by more than the board can buffer is another run with our numbers.
-        back = self._zero + last / p.rate < self.seconds - 60
-        if (live.boot, live.origin) != self._run or source != self._source or back:
-            self._anchor(source, first, last, now)
+        span = (
+            [live.first_sample, live.first_sample + len(live.samples)] if len(live.samples) else []
+        )
+        same = (live.boot, live.origin) == self._run and source == self._source
+        if not (ends or span):
+            if same:
+                self._events(live)
+            return
+        # A count that goes back is another run with our numbers.
+        back = any(
+            counts and self._zero + counts[-1] / p.rate < reached - 60
+            for counts, reached in ((ends, self._windowed), (span, self._sampled))
+        )
+        if back or not same:
+            self._anchor(source, min(ends + span), max(ends + span), now)
             self._run = (live.boot, live.origin)
         self._heard, self._patience = now, 3 + (p.hop if ends else p.window) / p.rate
         self.thresholds = {
@@ -140,18 +189,22 @@ class Session:
             for name, value in (("below", p.fall_on), ("above", p.rise_on))
             if 0 < value < _Q15 - 1
         }
-        if self.recorder:
+        if self.recorder and span:
+            self._reach(self._zero + span[0] / p.rate)
+            self.losses.cause = _losses.BEHIND
             offset = round((self._zero - self._file_zero) * p.rate) + live.first_sample
             room = (self._duration - self._file_zero) * p.rate - offset
             self.recorder.add(offset, live.samples[: round(min(max(room, 0), len(live.samples)))])
-        for row in live.events.tolist():
-            self._event(live, dict(zip(records.EVENT_FIELDS, row, strict=True)))
+        self._events(live)
         for end, row in zip(ends, live.windows.tolist(), strict=True):
             if self._zero + end / p.rate <= self._duration:
                 self._window(self._zero + end / p.rate, row, source)
-        # Without samples, only the windows can say how far the clock is.
-        reached = first + len(live.samples) if self._path and len(live.samples) else last
-        self.seconds = max(self.seconds, self._zero + reached / p.rate)
+        if ends:
+            self._windowed = self._zero + ends[-1] / p.rate
+        if span:
+            self._sampled = self._zero + span[-1] / p.rate
+        self.seconds = max(self.seconds, self._windowed, self._sampled)
+        self.losses.pace(self.seconds, now)
         if self.history and ends and self.history[-1].time < self._duration:
             seizure = self.history[-1].phase in (records.PHASE_SEIZURE, records.PHASE_FADING)
             if seizure and not self._seizure:
@@ -161,17 +214,21 @@ class Session:
     def _anchor(self, source: Source, first: int, last: int, now: float) -> None:
         span = (last - first) / source.rate
         if self._run:
+            self._reach(self.seconds)
+            self.losses.cause = _losses.RESTARTED
             start = self.seconds + max(now - self._heard - span, 0)
             self._annotate(start, start, "pervigil detector restarted")
         else:
             start, self._began = 0.0, now - span
         self._zero, self._seizure = start - first / source.rate, False
+        self._sampled = self._windowed = start
         if self._path and source != self._source:
             from pervigil.monitor._recorder import Recorder
 
             path = self._path
             if self._source:
                 self.close()
+                self.losses.cause = _losses.BEHIND
                 names = (path.with_stem(f"{path.stem}-{n}") for n in itertools.count(2))
                 path = next(name for name in names if not name.exists())
                 self._say(start, f"The channels, rate or gain have changed: recording to {path}")
@@ -199,6 +256,10 @@ class Session:
         self.history.append(Window(at, whole["phase"], bool(whole["usable"]), *measures, channels))
         self._out.append(self.history[-1])
 
+    def _events(self, live: Live) -> None:
+        for row in live.events.tolist():
+            self._event(live, dict(zip(records.EVENT_FIELDS, row, strict=True)))
+
     def _event(self, live: Live, event: dict[str, int]) -> None:
         p = live.parameters
 
@@ -209,7 +270,7 @@ class Session:
         onset, alarm = second("first", (p.window - p.hop) / 2), second("alarm", p.window)
         end = second("last", (p.window + p.hop) / 2)
         change = "rose" if event["direction"] == records.RISE else "fell"
-        if event["kind"] == records.ONSET and alarm <= self._duration:
+        if event["kind"] == records.ONSET and self._alarmed < alarm <= self._duration:
             self._alarm(alarm, f"ALARM: seizure since {onset:.1f} s (entropy {change})")
         elif event["kind"] == records.OFFSET and end <= self._duration:
             self._seizure = False
@@ -218,7 +279,7 @@ class Session:
             self._annotate(onset, end, f"pervigil detection (entropy {change})")
 
     def _alarm(self, at: float, text: str) -> None:
-        self._seizure = True
+        self._seizure, self._alarmed = True, at
         self.alarms += 1
         self._say(at, text, alarm=True)
         self._annotate(at, at, "pervigil alarm")

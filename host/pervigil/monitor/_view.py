@@ -59,7 +59,7 @@ class Panel:
     def _panel(self, session: Session, columns: int) -> list[tuple[str, str]]:
         status, history = session.status, list(session.history)
         state, colour = _state(session)
-        clock = round(session.seconds + session.silence)
+        clock = round(session.seconds)
         head = f"{clock // 3600}:{clock // 60 % 60:02}:{clock % 60:02}  alarms {session.alarms}"
         lines = [("", _PLAIN), (f"{head}  {state}", colour)]
         if history:
@@ -98,7 +98,7 @@ def _state(session: Session) -> tuple[str, str]:
     if session.lost:
         return f"LINK LOST: {session.lost}", _YELLOW
     if not session.status.watching:
-        return f"NOT WATCHING: {session.status.fault or 'its source gives no samples'}", _YELLOW
+        return f"NOT WATCHING: {session.reason}", _YELLOW
     if session.silence:
         return f"NO DATA for {session.silence:.0f} s", _YELLOW
     if not session.history:
