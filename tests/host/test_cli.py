@@ -160,6 +160,11 @@ def test_help_imports_nothing_heavy(run_cli, command):
     assert not imported & {"mne", "scipy", "matplotlib"}
 
 
+def test_an_ascii_terminal_is_no_error(run_cli):
+    done = run_cli("--help", env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, "R\\xe9nyi" in done.stdout) == (0, True)
+
+
 def test_version(cli):
     assert cli("--version") == (0, f"pervigil {pervigil.__version__}\n", "")
 

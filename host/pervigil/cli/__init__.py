@@ -7,6 +7,7 @@ Only the chosen one is imported. Errors and signals become messages and exit sta
 import argparse
 import contextlib
 import importlib
+import io
 import os
 import signal
 import sys
@@ -50,6 +51,9 @@ class _Stopped(KeyboardInterrupt):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal or pipe of a narrow encoding must not turn µ or a label into a crash.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _signals_unwind(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
