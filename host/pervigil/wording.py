@@ -3,4 +3,4 @@
 
 def counted(count: int, noun: str) -> str:
     """Return "1 record" or "2 records"."""
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    return f"{count} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"

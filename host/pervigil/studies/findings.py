@@ -36,11 +36,6 @@ def caution(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-def counted(count: int, noun: str) -> str:
-    """Return a count with its noun, as "1 seizure" or "2 seizures"."""
-    return f"{count} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
-
-
 def aligned(rows: Sequence[Row], columns: Sequence[str], most: int = 12) -> list[str]:
     """Return some columns of a table as lines for a terminal."""
 

@@ -14,8 +14,9 @@ from pervigil.errors import InputError
 from pervigil.ordinal import ShortWindowWarning
 from pervigil.studies import cohort, folder, inputs
 from pervigil.studies.cohort import Entry
-from pervigil.studies.findings import Findings, counted
+from pervigil.studies.findings import Findings
 from pervigil.studies.settings import Settings
+from pervigil.wording import counted
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "matplotlib")
 _MOST_WARNINGS = 12

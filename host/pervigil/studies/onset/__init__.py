@@ -7,11 +7,12 @@ import numpy as np
 
 from pervigil.errors import InputError
 from pervigil.studies.cohort import Entry
-from pervigil.studies.findings import Findings, Row, aligned, counted, undersampled
+from pervigil.studies.findings import Findings, Row, aligned, undersampled
 from pervigil.studies.onset import analysis, figures
 from pervigil.studies.onset.analysis import Seizure
 from pervigil.studies.settings import Onset
 from pervigil.studies.traces import Floats, mean, spread
+from pervigil.wording import counted
 
 _MOST_PANELS = 24
 

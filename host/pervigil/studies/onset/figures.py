@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pervigil.studies import style
-from pervigil.studies.findings import counted
 from pervigil.studies.onset.analysis import Seizure
 from pervigil.studies.style import BLUE, GREY, INK, VERMILION
 from pervigil.studies.traces import Floats, mean
+from pervigil.wording import counted
 
 _TIME, _PE = "Time from the onset (s)", "PE (normalised)"
 

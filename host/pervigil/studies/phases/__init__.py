@@ -9,12 +9,13 @@ import numpy as np
 from pervigil.errors import InputError
 from pervigil.studies import scalp
 from pervigil.studies.cohort import Entry
-from pervigil.studies.findings import Findings, Row, aligned, caution, counted, undersampled
+from pervigil.studies.findings import Findings, Row, aligned, caution, undersampled
 from pervigil.studies.phases import analysis, figures
 from pervigil.studies.phases.analysis import PHASES
 from pervigil.studies.phases.anova import LEVEL, Anova, repeated_measures
 from pervigil.studies.settings import Phases
 from pervigil.studies.traces import Floats, mean, spread
+from pervigil.wording import counted
 
 _ALL = "mean of channels"
 _FEWEST_PLACES = 4

@@ -8,10 +8,11 @@ import numpy as np
 
 from pervigil.errors import InputError
 from pervigil.studies.cohort import Entry, by_patient
-from pervigil.studies.findings import Findings, Row, aligned, caution, counted, undersampled
+from pervigil.studies.findings import Findings, Row, aligned, caution, undersampled
 from pervigil.studies.renyi import analysis, figures, lvq, profile, statistics
 from pervigil.studies.renyi.analysis import ICTAL, NEITHER, STATES, Choice, Patient
 from pervigil.studies.settings import Renyi
+from pervigil.wording import counted
 
 _NEEDS = f"usable windows both in a seizure of over {analysis.SHORTEST_S:g} s and outside seizures"
 

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pervigil.studies import scalp, style
-from pervigil.studies.findings import Row, counted
+from pervigil.studies.findings import Row
 from pervigil.studies.renyi.analysis import ICTAL, Patient
 from pervigil.studies.style import BLUE, GREY, INK, ORANGE, VERMILION, short
+from pervigil.wording import counted
 
 _D = "D, interictal − ictal (normalised entropy)"
 _R = "R, interictal / ictal (ratio)"
