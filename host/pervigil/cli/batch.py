@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from pervigil.cli.options import add_detector_options, note
 from pervigil.errors import InputError
 from pervigil.output import printable
+from pervigil.wording import counted
 
 if TYPE_CHECKING:
     from pervigil.batch.summary import Row, Summary
@@ -76,7 +77,7 @@ def _told(row: "Row") -> str:
         return f"failed: {row.outcome.error}"
     count = len(found.events)
     warned = "".join(f"; warning: {warning}" for warning in row.outcome.warnings)
-    return f"{count} detection{'' if count == 1 else 's'} on {', '.join(found.channels)}{warned}"
+    return f"{counted(count, 'detection')} on {', '.join(found.channels)}{warned}"
 
 
 def _some(summary: "Summary") -> str:

@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _summary(found: "Collection", output: str) -> list[str]:
     new = found.new
-    added = f"{len(new) or 'No'} new seizure{'' if len(new) == 1 else 's'}"
+    added = counted(len(new), "new seizure", "No")
     lines = [
         f"{added}; {output} holds {len(found.seizures)}, from {_span(found.watched)} of watching"
     ]

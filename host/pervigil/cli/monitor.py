@@ -15,6 +15,7 @@ from pervigil.cli.options import note
 from pervigil.cli.ports import add_port_options, connect
 from pervigil.errors import InputError, PervigilError
 from pervigil.output import check_outputs
+from pervigil.wording import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
         if signalled and sys.stderr.isatty():
             print(file=sys.stderr)  # after the ^C
     seconds = min(session.seconds, args.duration)
-    note(f"{session.alarms or 'No'} alarm{'' if session.alarms == 1 else 's'} in {seconds:.0f} s")
+    note(f"{counted(session.alarms, 'alarm', 'No')} in {seconds:.0f} s")
     recorded = [(path, length) for path, length in session.files if length]
     for path, length in recorded:
         note(f"Recorded {length:.0f} s in {path}")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NoReturn, Self
 
 from pervigil.errors import InputError
 from pervigil.output import atomic_write, check_outputs, printable
+from pervigil.wording import counted
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -183,7 +184,7 @@ def print_summary(job: "Job", tally: "Tally") -> None:
     """Print the seizures, and how much of the signal was unusable."""
     count = len(tally.events)
     seconds = job.stop - job.start
-    print(f"{count or 'No'} seizure{'' if count == 1 else 's'} detected in {seconds:.0f} s")
+    print(f"{counted(count, 'seizure', 'No')} detected in {seconds:.0f} s")
     if count:
         print(f"{'onset (s)':>11}{'duration (s)':>14}{'alarm (s)':>11}  entropy  channels")
     for event in tally.events:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from pervigil.cli.options import add_reading_options, note, warn_if_detections
 from pervigil.errors import InputError
 from pervigil.output import atomic_write, check_outputs, printable
+from pervigil.wording import counted
 
 if TYPE_CHECKING:
     from pervigil.annotations import Marks
@@ -123,8 +124,7 @@ def _is_summary(path: str) -> bool:
 
 
 def _seizures(marks: "Marks") -> str:
-    count = len(marks.seizures)
-    return f"{count or 'no'} seizure{'' if count == 1 else 's'} marked"
+    return f"{counted(len(marks.seizures), 'seizure', 'no')} marked"
 
 
 def _print_changes(base: "Profile", tuned: "Profile") -> None:

@@ -10,11 +10,10 @@ from pervigil.collect._timeline import Seizure, Timeline
 from pervigil.device import Clip, Setup
 from pervigil.events import event_rows
 from pervigil.output import atomic_write, cell
+from pervigil.wording import MARKER_NOTES
 from pervigil_fw.records import LEAD_OFF, MISSING
 
 _PERIODS = "onset duration state boot clockStart clockEnd blind setup note"
-# MNE leaves out what is annotated BAD.
-_MARKERS = {MISSING: "BAD_ACQ_SKIP", LEAD_OFF: "BAD lead-off"}
 
 
 def eeg_name(record: int) -> str:
@@ -72,7 +71,7 @@ def write_eeg(path: Path, clip: Clip, setup: Setup, seizures: Sequence[Seizure])
                 values, frames / seconds, label=name, physical_dimension="uV", physical_range=span
             )
         )
-    for marker, text in _MARKERS.items():
+    for marker, text in MARKER_NOTES.items():
         edges = np.flatnonzero(np.diff((counts == marker).any(axis=1), prepend=False, append=False))
         notes += [
             EdfAnnotation(a / rate, (b - a) / rate, text) for a, b in edges.reshape(-1, 2).tolist()

@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from pervigil.monitor._edf import EdfStream
+from pervigil.wording import MARKER_NOTES
 from pervigil_fw.records import LEAD_OFF, MISSING
 
 # EDF's 16 bits cannot hold both an electrode's offset and the EEG on top of it.
 _EDF_FULL_SCALE = 4096.0
 _TIME_CONSTANT = 10.0
-# MNE leaves out what is annotated BAD.
-_MARKERS = {MISSING: "BAD_ACQ_SKIP", LEAD_OFF: "BAD lead-off"}
 # A span is annotated when it ends, so a longer one is cut: a kill then loses little of it.
 _LONGEST_SPAN = 30
 
@@ -98,13 +97,13 @@ class Recorder:
     def _skip(self, frames: int) -> None:
         for marker in list(self._spans):
             self._end_span(marker)
-        self.annotate(self.seconds, frames / self._rate, _MARKERS[MISSING])
+        self.annotate(self.seconds, frames / self._rate, MARKER_NOTES[MISSING])
         for left in range(frames, 0, -len(self._record)):
             self._take(np.full_like(self._record[:left], MISSING))
 
     def _mark(self, samples: NDArray[np.int32]) -> None:
         """Keep track of the spans of markers. Those less than a second apart become one."""
-        for marker in _MARKERS:
+        for marker in MARKER_NOTES:
             found = samples == marker
             rows = self.position + np.flatnonzero(found.any(axis=1))
             span = self._spans.get(marker)
@@ -120,7 +119,7 @@ class Recorder:
 
     def _end_span(self, marker: int) -> None:
         span = self._spans.pop(marker)
-        text = _MARKERS[marker]
+        text = MARKER_NOTES[marker]
         if not span.channels.all():
             text += " " + ",".join(itertools.compress(self._labels, span.channels))
         self.annotate(span.start / self._rate, (span.stop - span.start) / self._rate, text)
